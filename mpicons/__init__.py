@@ -1,0 +1,1 @@
+"""Accelerated distributed averaging over MPI ranks."""

@@ -1,0 +1,65 @@
+"""Array type names, and the few index manipulations that every layer needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.signedinteger[Any]]
+Flags = NDArray[np.bool_]
+Array = NDArray[Any]
+
+
+def offsets(counts: Array) -> Ints:
+    """Where each of consecutive runs of these lengths starts, and where the last ends."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def run_numbers(starts: Ints) -> Ints:
+    """For each entry of consecutive runs, the number of its run (the row of a CSR entry)."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
+def pick_runs(starts: Ints, runs: Ints) -> tuple[Ints, Ints]:
+    """The offsets of the chosen runs laid end to end, and the old position of each entry."""
+    counts = starts[runs + 1] - starts[runs]
+    picked = offsets(counts)
+    entries = np.repeat(starts[runs] - picked[:-1], counts)
+    entries += np.arange(len(entries))
+    return picked, entries
+
+
+def first_of_run(ordered: Array) -> Flags:
+    """True where a sorted array takes a new value."""
+    first = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
+    return first
+
+
+def distinct(values: Ints) -> Ints:
+    """The distinct values, ascending. Many times faster than `np.unique` on large integers."""
+    ordered = np.sort(values)
+    return ordered[first_of_run(ordered)]
+
+
+def find(ordered: Ints, wanted: Ints) -> Ints:
+    """The position of each wanted value in an ascending array of distinct ones, or -1."""
+    if len(ordered) == 0:
+        return np.full(len(wanted), -1, np.int32)
+    low, high = int(ordered[0]), int(ordered[-1])
+    kind = np.int32 if len(ordered) < 2**31 else np.int64
+    if 0 <= low and high - low < 4 * len(wanted):
+        table = np.full(high - low + 3, -1, kind)
+        table[ordered - (low - 1)] = np.arange(len(ordered), dtype=kind)
+        return table.take(wanted - (low - 1), mode="clip")
+    places = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1).astype(kind)
+    places[ordered[places] != wanted] = -1
+    return places
+
+
+def object_array(items: Any) -> Array:
+    """A one-dimensional array of the items as they are, tuples too."""
+    return np.fromiter(items, object, len(items))

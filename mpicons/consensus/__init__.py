@@ -1,0 +1,1 @@
+"""Methods, estimates of the spectrum, stopping, and the driver that joins them."""

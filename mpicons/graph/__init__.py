@@ -1,0 +1,1 @@
+"""Graphs as arrays: structure, generators, weight rules and partitions. No MPI."""

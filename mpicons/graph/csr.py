@@ -1,0 +1,92 @@
+"""A whole graph on one rank: tidy adjacency rows, and what is known of each node."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats, Ints, first_of_run, offsets
+from mpicons.errors import InputError, counted
+
+# Bits of `direction` for the entry (i, j): is there an arc i -> j, and an arc j -> i?
+OUT, IN = 1, 2
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """What a source says of its nodes. Every array is in global id order."""
+
+    labels: Array
+    """The user's names: int64, or objects (text as typed, or any hashable from networkx)."""
+    numbered: bool = False
+    """The labels are mere positions, as in a matrix or a generated graph."""
+    attributes: Mapping[str, Array] = field(default_factory=dict)
+    """By name: float64 with NaN where missing, or objects with None where missing."""
+    coordinates: Floats | None = None
+    """(n, dimensions), finite; longitude before latitude."""
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A simple graph. Row i lists the neighbours of node i in ascending global id.
+
+    Every link is in both rows. One-way links are marked in `direction`, which only push-sum reads.
+    """
+
+    nodes: Nodes
+    indptr: Ints
+    neighbors: Ints
+    direction: Array | None = None
+    notes: tuple[str, ...] = ()
+    """For the summary: how the source was read, and what was merged or dropped."""
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def n_edges(self) -> int:
+        return len(self.neighbors) // 2
+
+    def noting(self, *notes: str) -> "Graph":
+        return replace(self, notes=(*self.notes, *notes))
+
+
+def from_edges(
+    nodes: Nodes, tails: Ints, heads: Ints, *, directed: bool, notes: Sequence[str] = ()
+) -> Graph:
+    """Tidy edge records, given as global ids, into a graph, noting what was merged or dropped.
+
+    `directed` says that a record may be a one-way arc, as in any plain edge list.
+    """
+    n = len(nodes.labels)
+    if n == 0:
+        raise InputError("The graph has no nodes. Give one with at least one node.")
+    tails, heads = np.asarray(tails, np.int64), np.asarray(heads, np.int64)
+    notes = list(notes)
+    if loops := int(np.count_nonzero(tails == heads)):
+        notes.append(f"dropped {counted(loops, 'self-loop')}")
+        tails, heads = tails[tails != heads], heads[tails != heads]
+
+    # One sort of (row, column, is a mirror image) packed in an integer does all the work.
+    bits = (n - 1).bit_length()
+    keys = np.concatenate([((tails << bits) | heads) << 1, ((heads << bits) | tails) << 1 | 1])
+    keys.sort()
+    keys = keys[first_of_run(keys)]
+    arcs = len(keys) // 2
+    mirrored = (keys & 1).astype(bool)
+    keys >>= 1
+    first = first_of_run(keys)
+    direction = np.where(mirrored, np.uint8(IN), np.uint8(OUT))
+    direction[:-1][~first[1:]] = OUT | IN
+    keys, direction = keys[first], direction[first]
+
+    edges = len(keys) // 2
+    if repeats := len(tails) - arcs:
+        notes.append(f"merged {counted(repeats, 'repeated edge')}")
+    if arcs > edges:
+        notes.append(f"merged {counted(arcs - edges, 'edge')} listed from both ends")
+    indptr = offsets(np.bincount(keys >> bits, minlength=n))
+    keys &= (1 << bits) - 1
+    one_way = directed and arcs < 2 * edges
+    return Graph(nodes, indptr, keys, direction if one_way else None, tuple(notes))

@@ -1,0 +1,1 @@
+"""Comparisons of methods, and the figures of the paper."""
