@@ -1,0 +1,125 @@
+"""Dense adjacency tables, with or without the labels of their rows and columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpicons.arrays import Array
+from mpicons.errors import counted
+from mpicons.graph.csr import Graph
+from mpicons.io.graphs.entries import Entries, nonzero_entries
+from mpicons.io.tables.labels import cell_labels, first_repeat, without_zero_fraction
+from mpicons.io.tables.names import endpoint_pairs
+from mpicons.io.tables.numbers import is_number, is_text
+from mpicons.io.tables.reader import how_saved
+from mpicons.io.tables.source import shown
+from mpicons.io.tables.table import Table
+
+
+def read_dense(table: Table) -> Graph:
+    entries = dense_entries(table)
+    if entries.counts_from_zero:
+        entries = replace(entries, labels=None)
+    return entries.to_graph(table.notes)
+
+
+def is_dense(table: Table) -> bool:
+    """Is this table a matrix and not an edge list?"""
+    top = (table.header or table.sample[0])[1]
+    if table.width < 2 or not table.sample or (len(top[0]) > 1 and endpoint_pairs(top)):
+        return False
+    if _has_row_labels(table):
+        return True
+    if not all(is_number(cell) for cell in table.sample[-1][1]):
+        return False
+    if len(table.sample) > table.width + 1:
+        return False
+    if table.width <= 4 and endpoint_pairs(top) and not all(len(name) == 1 for name in top):
+        return False
+    body = _without_column_labels(table)
+    matrix = body.numbers(range(table.width))
+    if len(matrix) != table.width:
+        return False
+    if table.width > 4:
+        return True
+    # So small a square could be a few edges with weights: look at what would be their ends.
+    ends = matrix[:, :2]
+    if np.isin(ends, (0, 1)).all() or (ends != np.floor(ends)).any():
+        return bool(table.width > 3 or ((matrix == 0) == (matrix.T == 0)).all() or ends.max() <= 1)
+    symmetric = bool((matrix == matrix.T).all())
+    if table.width == 4 and not symmetric and np.count_nonzero(ends == 0) > 1:
+        raise table.error(
+            "four rows of four numbers could be a matrix or four edges. "
+            "Give --format dense or --format edge-list."
+        )
+    return symmetric and (table.width == 4 or not matrix.diagonal().any())
+
+
+def dense_entries(table: Table) -> Entries:
+    kind = f"a dense matrix {how_saved(table)}"
+    margin = int(_has_row_labels(table))
+    table = table.headed() if margin else _without_column_labels(table)
+    size = table.width - margin
+    matrix = table.finite(range(margin, table.width))
+    if len(matrix) != size:
+        raise table.error(
+            f"the matrix has {counted(len(matrix), 'row')} and {counted(size, 'column')}. "
+            "Give a row and a column for each node, or name another --format."
+        )
+    if table.header is None:
+        return nonzero_entries(matrix, kind)
+    labels = _distinct_labels(table, table.header[1][margin:])
+    if margin:
+        places = {without_zero_fraction(str(label)): i for i, label in enumerate(labels)}
+        order = []
+        for row, cell in enumerate(table.texts(0)):
+            if (place := places.pop(without_zero_fraction(cell), None)) is None:
+                raise table.error(
+                    f"the row {shown(cell)} is repeated or has no column. "
+                    "Give the rows and the columns the same labels.",
+                    row,
+                )
+            order.append(place)
+        matrix = matrix[np.argsort(order)]
+    return nonzero_entries(matrix, kind, labels)
+
+
+def _has_row_labels(table: Table) -> bool:
+    """Does the first column repeat the labels in the first row?"""
+    corner, *top = (table.header or table.sample[0])[1]
+    rows = table.sample if table.header else table.sample[1:]
+    if is_number(corner) or not rows or len(rows) > len(top) or len(top) < 2:
+        return False
+    side = {without_zero_fraction(cells[0]) for _, cells in rows}
+    found = side & set(map(without_zero_fraction, top))
+    return 2 * len(found) > len(rows) and not any(map(is_text, rows[0][1][1:]))
+
+
+def _without_column_labels(table: Table) -> Table:
+    """Take a first row of numbers for the header if the square is complete without it."""
+    top = table.sample[0][1] if table.sample else []
+    if table.header or len(set(top)) < len(top):
+        return table
+    if any(map(is_text, top)):
+        return table.headed()
+    whole = all(without_zero_fraction(cell).isdigit() for cell in top)
+    counting = top == [str(i) for i in range(len(top))] or table.width > 4
+    if whole and counting and table.width > 2 and len(table.numbers([0])) == table.width + 1:
+        return table.headed()
+    return table
+
+
+def _distinct_labels(table: Table, cells: list[str]) -> Array:
+    labels = cell_labels(cells)
+    repeat = first_repeat(labels)
+    if repeat or "" in cells:
+        fault = (
+            f"two columns are labelled {shown(labels[repeat[0]])}"
+            if repeat
+            else "a column has no label"
+        )
+        raise table.source.error(
+            f"{fault}. Give each node a label of its own.",
+            table.header[0] if table.header else None,
+        )
+    return labels

@@ -1,0 +1,122 @@
+"""Telling titles, the header and data apart in the first rows of a table."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from mpicons.io.tables.dialect import Row
+from mpicons.io.tables.names import endpoint_pairs, folded, is_key_name, is_usual_name
+from mpicons.io.tables.numbers import is_number, is_text
+
+_MOST_TITLES = 30
+_COLUMNS_SEEN = 50
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """The commonest number of cells in a row; of equally common ones, the latest."""
+    return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
+
+
+def count_titles(rows: Sequence[Row], spaced: bool, hints: Sequence[str]) -> int:
+    """How many rows stand above the table. A row of nothing but numbers never does."""
+    one_column = all(sum(map(bool, cells)) == 1 for _, cells in rows[-3:]) and (
+        2 * sum(sum(map(bool, cells)) == 1 for _, cells in rows) > len(rows)
+    )
+    width = usual_width(rows)
+    count = 0
+    while count < min(len(rows) - 1, _MOST_TITLES):
+        cells = rows[count][1]
+        filled = [cell for cell in cells if cell]
+        if not any(map(is_text, filled)):
+            break
+        below = rows[count + 1 :]
+        if one_column:
+            title = any(map(is_text, below[0][1])) and not any(map(is_usual_name, filled[:1]))
+            title = title or (spaced and len(filled) > 1 and any(map(is_text, below[0][1])))
+        elif spaced and len(cells) != width:
+            title = not _recurs([cell for cell in filled if is_text(cell)], below)
+            title = title or _header_follows(rows[count:], hints)
+        elif len(filled) == 1 and not _names_beside_index(cells, below):
+            title = not _recurs(filled, below)
+        else:
+            title = _header_follows(rows[count:], hints)
+        if not title:
+            break
+        count += 1
+    return count
+
+
+def is_header(rows: Sequence[Row], hints: Sequence[str]) -> bool | None:
+    """Does the first row name the columns? None if it is text like the rows below it."""
+    cells, below = rows[0][1], rows[1:]
+    if _hinted(cells, hints):
+        return True
+    if not cells[0] and below and below[0][1][0] and all(cells[1:]):
+        return True
+    if any(map(is_number, cells)):
+        return is_key_name(cells[0]) and not _recurs(cells[:1], below)
+    if _heads_numbers(cells, below):
+        return True
+    usual = [cell for cell in cells[:_COLUMNS_SEEN] if is_usual_name(cell)]
+    if sum(len(cell) > 1 for cell in usual) >= 2:
+        return True
+    if _recurs(cells, below) or not any(map(is_text, cells)):
+        return False
+    if below and (endpoint_pairs(cells) or len(usual) == len(cells)):
+        return True
+    return None
+
+
+def _hinted(cells: list[str], hints: Sequence[str]) -> bool:
+    wanted = {folded(hint) for hint in hints if is_text(hint)}
+    return bool(wanted) and any(folded(cell) in wanted for cell in cells)
+
+
+def _recurs(cells: Sequence[str], below: Sequence[Row]) -> bool:
+    """Is one of these cells found again, as labels are, other than in a copy of its row?"""
+    wanted = set(cells) - {""}
+    return any(row != cells and not wanted.isdisjoint(row) for _, row in below)
+
+
+def _names_beside_index(cells: list[str], below: Sequence[Row]) -> bool:
+    """Is this a header such as `,load`, over row labels that have no name?"""
+    return len(cells) == 2 and not cells[0] and any(map(is_number, below[0][1]))
+
+
+def _heads_numbers(cells: list[str], below: Sequence[Row]) -> bool:
+    """Does some text stand over a column of numbers?"""
+    for i, cell in enumerate(cells[:_COLUMNS_SEEN]):
+        column = [row[i] for _, row in below if i < len(row) and row != cells]
+        numbers = sum(map(is_number, column))
+        slips = sum(map(is_text, column))
+        if is_text(cell) and numbers > (1 if is_usual_name(cell) else 20) * slips:
+            if not _recurs([cell], [(line, row) for line, row in below if row != cells]):
+                return True
+    return False
+
+
+def _header_follows(rows: Sequence[Row], hints: Sequence[str]) -> bool:
+    """Is one of the next rows plainly a better header than the first?"""
+    first = rows[0][1]
+    if _hinted(first, hints) and sum(map(bool, first)) >= usual_width(rows):
+        return False
+    for i in range(1, min(len(rows) - 1, 10)):
+        line, cells = rows[i]
+        if not any(map(is_text, cells)):
+            break
+        below = rows[i + 1 :]
+        filled = sum(map(bool, cells))
+        if cells == first or any(map(is_number, cells)) or filled < 2:
+            continue
+        if _hinted(cells, hints):
+            return True
+        usual, usual_above = (
+            sum(len(cell) > 1 and is_usual_name(cell) for cell in row[:_COLUMNS_SEEN])
+            for row in (cells, first)
+        )
+        if _heads_numbers(cells, below):
+            apart = line > rows[i - 1][0] + 1 and usual >= usual_above
+            if usual > usual_above or apart or filled > sum(map(bool, first)) + 1:
+                return True
+        elif usual >= 2 and usual > usual_above and not _recurs(first, rows[1:]):
+            return True
+    return False

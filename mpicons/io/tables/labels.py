@@ -1,0 +1,109 @@
+"""Node labels: integers where every one is an integer, else the text as typed."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from mpicons.arrays import Array, Ints, distinct, find, object_array
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+_DECIMAL = re.compile(r"-?(?:0|[1-9][0-9]{0,30})[.,][0-9]{1,30}(?:[eE][+-][0-9]{2})?")
+_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}[.,]000")
+
+
+def is_integer(text: str) -> bool:
+    """Is this an integer written the one usual way, so not `007` or `+7`?"""
+    return _INTEGER.fullmatch(text) is not None
+
+
+def is_decimal(text: str) -> bool:
+    return _DECIMAL.fullmatch(text) is not None
+
+
+def without_zero_fraction(text: str) -> str:
+    """`1` for `1.0`, `1,00` and `1.000e+00`; other text as it is."""
+    if is_decimal(text) and (number := Decimal(text.replace(",", "."))) == int(number):
+        return str(int(number))
+    return text
+
+
+def label_array(texts: Sequence[str]) -> Array:
+    """int64 if every label is a canonical integer that fits, else the texts as objects."""
+    if all(map(_INTEGER.fullmatch, texts)):
+        try:
+            return np.fromiter(map(int, texts), np.int64, len(texts))
+        except OverflowError:
+            pass
+    return object_array(texts)
+
+
+def cell_labels(cells: Sequence[str]) -> Array:
+    """Labels from table cells, where `1.0` is node `1` unless there are labels such as `1.5`."""
+    typed = list(dict.fromkeys(cells))
+    whole = {text: without_zero_fraction(text) for text in filter(_DECIMAL.fullmatch, typed)}
+    grouped = any(map(_THOUSANDS.fullmatch, whole)) and any(map(is_integer, typed))
+    if whole and not grouped and all(map(is_integer, whole.values())):
+        cells = [whole.get(cell, cell) for cell in cells]
+    return label_array(cells)
+
+
+def number_labels(ends: Array) -> tuple[Array, Ints]:
+    """The distinct labels in sorted order, integers first, and the position of each given one."""
+    if ends.dtype != object:
+        labels = distinct(ends)
+        narrow = int(labels[-1]) - int(labels[0]) < 2**62 and labels[-1] < 2**62
+        return labels, find(labels, ends) if narrow else np.searchsorted(labels, ends)
+    texts = sorted(
+        set(ends), key=lambda text: (0, int(text), "") if is_integer(text) else (1, 0, text)
+    )
+    places = {text: place for place, text in enumerate(texts)}
+    return object_array(texts), np.fromiter(map(places.__getitem__, ends), np.int64, len(ends))
+
+
+def first_repeat(items: Array) -> tuple[int, int] | None:
+    """The positions of the first item that was seen before: (earlier, later)."""
+    if items.dtype != object and len(distinct(items)) == len(items):
+        return None
+    seen: dict[object, int] = {}
+    for place, item in enumerate(items.tolist()):
+        if seen.setdefault(item, place) != place:
+            return seen[item], place
+    return None
+
+
+def locate(labels: Array, known: Array) -> Ints:
+    """The position of each label among the known ones, or -1."""
+    if labels.dtype != object and known.dtype != object:
+        order = np.argsort(known, kind="stable")
+        ordered = known[order]
+        if int(ordered[-1]) - int(ordered[0]) == len(known) - 1:
+            places = np.clip(labels, ordered[0], ordered[-1]) - ordered[0]
+        else:
+            places = np.minimum(np.searchsorted(ordered, labels), len(known) - 1)
+        return np.where(ordered[places] == labels, order[places], -1)
+    exact = {text: i for i, text in enumerate(map(str, known.tolist()))}
+    texts = list(map(str, labels.tolist()))
+    ids = np.fromiter((exact.get(text, -1) for text in texts), np.int64, len(texts))
+    if len(unknown := np.flatnonzero(ids < 0)):
+        loose: dict[str, int] = {}
+        for text, i in exact.items():
+            form = _loose(text)
+            loose[form] = -1 if form in loose else i
+        for i in unknown:
+            text = unescaped(texts[i])
+            ids[i] = exact[text] if text in exact else loose.get(_loose(text), -1)
+    return ids
+
+
+def unescaped(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running a cell as a formula."""
+    return text[1:] if re.match(r"'[=+\-@\t\r\n]", text) else text
+
+
+def _loose(text: str) -> str:
+    """A label without what a spreadsheet changes: `007`, `7.0` and ` 7` are all `7`."""
+    text = without_zero_fraction(unicodedata.normalize("NFC", text).replace("\r", "\n").strip())
+    return (text.lstrip("0") or "0") if text.isdigit() else text

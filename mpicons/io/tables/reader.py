@@ -1,0 +1,129 @@
+"""Opening a table: find its separator, its titles and its header."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+from mpicons.io.tables.dialect import (
+    ALIGNED,
+    SAMPLE_ROWS,
+    SEPARATOR_NAMES,
+    SPACES,
+    Row,
+    declared_separator,
+    guess_separator,
+    split_line,
+    split_rows,
+)
+from mpicons.io.tables.header import count_titles, is_header, usual_width
+from mpicons.io.tables.names import endpoint_pairs, is_usual_name, matching
+from mpicons.io.tables.numbers import is_number, is_text
+from mpicons.io.tables.source import Source
+from mpicons.io.tables.table import Comments, Table
+
+_SAMPLE_CELLS = 20_000
+
+
+def read_table(
+    source: Source, hints: Iterable[str | int | None] = (), separator: str | None = None
+) -> Table:
+    """The table in a text file or a workbook. `hints` are the column names that the user gave."""
+    wanted = [str(hint) for hint in hints if hint is not None]
+    if source.is_workbook:
+        from mpicons.io.tables.workbook import read_sheet
+
+        rows = read_sheet(source, wanted)
+        return _lay_out(
+            source, None, lambda first, _: (row for row in rows if row[0] >= first), 1, wanted
+        )
+    declared = declared_separator(source)
+    separator = separator or declared or guess_separator(source)
+    scan = partial(split_rows, source, separator)
+    return _lay_out(source, separator, scan, 2 if declared else 1, wanted)
+
+
+def how_saved(table: Table) -> str:
+    """For the summary: `separated by commas`."""
+    if table.separator is None:
+        return "in a workbook"
+    return f"separated by {SEPARATOR_NAMES.get(table.separator, 'line ends')}"
+
+
+def _lay_out(
+    source: Source,
+    separator: str | None,
+    scan: Callable[[int, Comments], Iterable[Row]],
+    first: int,
+    hints: Sequence[str],
+) -> Table:
+    comments: Comments = []
+    rows = _first_rows(scan(first, comments))
+    if not rows:
+        raise source.error("there are no rows of data. Save or copy the file again.")
+    spaced = separator in (SPACES, ALIGNED)
+    count = count_titles(rows, spaced, hints)
+    titles, rows = rows[:count], rows[count:]
+    comments = [comment for comment in comments if comment[0] < rows[0][0]]
+
+    margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in rows)
+    rows = [(line, cells[margin:]) for line, cells in rows]
+    headed = is_header(rows, hints)
+    extent = max(max(i for i, cell in enumerate(cells) if cell) for _, cells in rows) + 1
+    width = min(extent, len(rows[0][1]) if headed else usual_width(rows))
+    if not headed and not spaced and width > 1:
+        width = min(extent, max(width, len(rows[0][1])))
+    if headed and len(rows) > 1 and _lacks_corner(source, rows):
+        rows[0] = (rows[0][0], ["", *rows[0][1]])
+        width += 1
+    rows = [(line, cells[:width] + [""] * (width - len(cells))) for line, cells in rows]
+
+    header = rows.pop(0) if headed else None
+    if header and len(rows) > 1 and _is_units(rows[0][1]):
+        titles = [*titles, rows.pop(0)]
+    if not header and comments and separator and not margin:
+        header = _header_in_comment(comments[-1], separator, width, hints)
+    doubtful = headed is None and header is None
+    return Table(source, separator, scan, header, rows, width, margin, doubtful, titles, comments)
+
+
+def _first_rows(rows: Iterable[Row]) -> list[Row]:
+    sample: list[Row] = []
+    cells = 0
+    for row in rows:
+        sample.append(row)
+        cells += len(row[1])
+        if len(sample) >= SAMPLE_ROWS or (cells > _SAMPLE_CELLS and len(sample) > 5):
+            break
+    return sample
+
+
+def _lacks_corner(source: Source, rows: Sequence[Row]) -> bool:
+    """R's `write.table` quotes the names of rows, and gives their column no cell in the header."""
+    if source.is_workbook or any(len(cells) != len(rows[0][1]) + 1 for _, cells in rows[1:]):
+        return False
+    starts = (source.offset_of(line) for line, _ in rows[:2])
+    return all(cells[-1] for _, cells in rows) and all(
+        source.data.startswith(b'"', start) for start in starts
+    )
+
+
+def _is_units(cells: list[str]) -> bool:
+    """Is this a row such as `,[MW],(kV)` or a rule such as `----`, under the header?"""
+    filled = [cell for cell in cells if cell]
+    rule = all(len(cell) > 2 and not cell.strip("-=:") for cell in filled)
+    return rule or all(
+        cell[0] + cell[-1] in ("[]", "()") and not any(map(str.isdigit, cell)) for cell in filled
+    )
+
+
+def _header_in_comment(
+    comment: tuple[int, str], separator: str, width: int, hints: Sequence[str]
+) -> Row | None:
+    """The column names in a last comment such as `# id x y`, as NumPy and SNAP write them."""
+    line, text = comment
+    cells = split_line(text.lstrip("#%/ "), separator)
+    if len(cells) != width or any(map(is_number, cells)):
+        return None
+    usual = sum(map(is_usual_name, cells))
+    hinted = any(matching(cells, hint) for hint in hints if is_text(hint))
+    prose = separator in (SPACES, ALIGNED) and 2 * usual < width and not endpoint_pairs(cells)
+    return (line, cells) if hinted or not prose else None

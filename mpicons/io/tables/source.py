@@ -1,0 +1,179 @@
+"""An input file: unpacked, decoded, and able to word an error about itself."""
+
+import codecs
+import io
+import os
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+
+from mpicons.errors import InputError, did_you_mean
+from mpicons.graph.limits import require_memory
+
+FilePath = str | os.PathLike[str]
+
+_PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    rb"MATLAB \d\.\d MAT-file": "a binary MATLAB file",
+    rb"\x89HDF": "an HDF5 file",
+    rb"PAR1\x15": "a Parquet file",
+    rb"\x80[\x02-\x05]": "a Python pickle, which could run code when loaded",
+    rb"PK\x03\x04": "a zip archive or a workbook",
+    rb"\x93NUMPY": "a NumPy array",
+}
+_BYTES_PER_BYTE = 4  # the least that reading costs, over the size of the text
+
+
+def shown(cell: object) -> str:
+    """A cell, label or line in quotes, cut to a length that suits a message."""
+    text = str(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: list[str] | tuple[str, ...], limit: int = 16) -> str:
+    """Names in quotes, with the middle of a long list left out."""
+    if len(names) <= limit:
+        return ", ".join(map(shown, names))
+    return f"{listed(names[: limit // 2])}, ..., {shown(names[-1])} ({len(names):,} in all)"
+
+
+class Source:
+    """The content of a file, read once, so that a pipe serves as well."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.name = os.fspath(path)
+        self.raw = self._unpack(self._read())
+        self.notes: list[str] = []
+        plain = re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())
+        self.extension = os.path.splitext(plain)[1]
+        if not self.raw:
+            raise self.error("the file is empty. Save or copy it again.")
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+
+    @property
+    def is_zip(self) -> bool:
+        return self.raw.startswith(b"PK\x03\x04")
+
+    @property
+    def is_npy(self) -> bool:
+        return self.raw.startswith(b"\x93NUMPY")
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.is_zip and (b"xl/workbook" in self.raw or self.extension == ".xlsx")
+
+    @cached_property
+    def data(self) -> bytes:
+        """The text in UTF-8, with no byte-order mark and with line feeds for line ends."""
+        for pattern, kind in _FOREIGN.items():
+            if re.match(pattern, self.raw):
+                raise self.error(f"this is {kind}. Save the data as CSV or another text format.")
+        data = self.raw if self.raw.isascii() and b"\0" not in self.raw else self._recode()
+        if b"\r" in data:
+            data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if (zero := data.find(b"\0")) >= 0:
+            raise self.error(
+                "this is binary data, not text. Save it as CSV or another text format.",
+                data.count(b"\n", 0, zero) + 1,
+            )
+        return data.removesuffix(b"\x1a")
+
+    def line_at(self, offset: int) -> int:
+        """The number of the line that holds a byte of `data`."""
+        return self.data.count(b"\n", 0, offset) + 1
+
+    def lines(self, first: int = 1) -> Iterator[tuple[int, str]]:
+        """The number and the text, with its line feed, of each line from `first` on."""
+        stream = io.BytesIO(self.data)
+        stream.seek(self.offset_of(first))
+        return enumerate(io.TextIOWrapper(stream, "utf-8", newline="\n"), first)
+
+    def offset_of(self, line: int) -> int:
+        """Where a line, one of the first few, starts in `data`."""
+        offset = 0
+        for _ in range(line - 1):
+            offset = self.data.find(b"\n", offset) + 1 or len(self.data)
+        return offset
+
+    def _read(self) -> bytes:
+        path = Path(self.name)
+        try:
+            self._require_memory(path.stat().st_size)
+            return path.read_bytes()
+        except FileNotFoundError:
+            try:
+                near = did_you_mean(path.name, os.listdir(path.parent))
+            except OSError:
+                near = ""
+            raise self.error(f"there is no such file. Check the path.{near}") from None
+        except IsADirectoryError:
+            raise self.error("this is a folder. Name a file in it.") from None
+        except OSError as error:
+            raise self.error(
+                f"cannot be read ({error.strerror}). Check the path and its permissions."
+            ) from None
+
+    def _require_memory(self, size: int) -> None:
+        require_memory(
+            f"Reading {self.name}", _BYTES_PER_BYTE * size, "Use a smaller file, or more memory."
+        )
+
+    def _unpack(self, raw: bytes) -> bytes:
+        packer = next((name for magic, name in _PACKERS.items() if re.match(magic, raw)), None)
+        if packer is None:
+            return raw
+        unpacked = io.BytesIO()
+        with import_module(packer).open(io.BytesIO(raw)) as stream:
+            while True:
+                try:
+                    piece = stream.read(2**24)
+                except Exception as error:  # each library has several kinds of its own
+                    raise self.error(
+                        f"the compressed data are damaged or cut short ({error}). "
+                        "Copy the file again."
+                    ) from None
+                if not piece:
+                    return unpacked.getvalue()
+                unpacked.write(piece)
+                self._require_memory(unpacked.tell())
+
+    def _recode(self) -> bytes:
+        raw = self.raw
+        encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+        even, odd = raw[0:400:2], raw[1:400:2]
+        if encoding is None and abs(even.count(0) - odd.count(0)) > len(even) / 2:
+            encoding = "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
+        try:
+            text = raw.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding is not None:
+                raise self.error(
+                    f"the {encoding.upper()} text is damaged or cut short. Save it again as UTF-8."
+                ) from None
+            text = self._decode_legacy()
+        return text.replace("\ufeff", "").encode()
+
+    def _decode_legacy(self) -> str:
+        raw = self.raw.removeprefix(codecs.BOM_UTF8)
+        declared = re.match(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]+)""", raw)
+        for encoding in [*([declared[1].decode()] if declared else []), "Windows-1252"]:
+            try:
+                text = raw.decode(encoding)
+                text.encode()
+            except (UnicodeError, LookupError):
+                continue
+            self.notes.append(f"decoded as {encoding}")
+            return text
+        self.notes.append("decoded as Latin-1")
+        return raw.decode("latin-1")

@@ -1,0 +1,269 @@
+"""A table whose layout is known, and its columns as text, labels or numbers."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats
+from mpicons.errors import InputError, counted
+from mpicons.io.tables import bulk
+from mpicons.io.tables.dialect import ALIGNED, SPACES, WHOLE_LINE, Row, split_line
+from mpicons.io.tables.labels import cell_labels, is_integer
+from mpicons.io.tables.names import pick
+from mpicons.io.tables.numbers import decimal_marks, mostly_numbers, proven_marks, to_float
+from mpicons.io.tables.source import Source, shown
+
+Comments = list[tuple[int, str]]
+BULK_BYTES = 2**15  # smaller files are read cell by cell
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows count from 0 at the first row of data, and columns from 0 at the first one in use."""
+
+    source: Source
+    separator: str | None
+    """None for a workbook."""
+    scan: Callable[[int, Comments], Iterable[Row]]
+    """The rows from a line on. Comment lines are added to the list."""
+    header: Row | None
+    sample: Sequence[Row]
+    """The first rows of data, each padded to the width."""
+    width: int
+    margin: int = 0
+    """Empty columns to the left."""
+    doubtful: bool = False
+    """The first row was taken for data, but it is all text and could be the header."""
+    titles: Sequence[Row] = ()
+    comments: Sequence[tuple[int, str]] = ()
+    """Those above the data."""
+    remarks: dict[str, None] = field(default_factory=dict)
+    """Notes gathered while reading, in order."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        given = self.header[1] if self.header else [""] * self.width
+        return [name or f"column {i + 1}" for i, name in enumerate(given)]
+
+    @property
+    def notes(self) -> list[str]:
+        above = [f"skipped {counted(len(self.titles), 'title line')}"] if self.titles else []
+        return [*self.source.notes, *above, *self.remarks]
+
+    def headed(self) -> "Table":
+        """The same table, with its first row as the header."""
+        if self.header:
+            return self
+        return replace(self, header=self.sample[0], sample=self.sample[1:], doubtful=False)
+
+    def heading(self, column: int) -> str:
+        """The name of a column as typed, or nothing."""
+        return self.header[1][column] if self.header else ""
+
+    def describe(self, column: int) -> str:
+        return (
+            f"column {shown(self.heading(column))}" if self.heading(column) else self.names[column]
+        )
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        return self.source.error(message, None if row is None else self.line(row))
+
+    def line(self, row: int) -> int:
+        return self.sample[row][0] if 0 <= row < len(self.sample) else self._body[0][row]
+
+    def find(self, wanted: str | int, flag: str) -> int:
+        """The column with a name, or at a position counted from 1."""
+        try:
+            return pick(self.names, wanted, flag)
+        except LookupError as error:
+            raise self.error(str(error)) from None
+
+    def preview(self, column: int) -> list[str]:
+        return [cells[column] for _, cells in self.sample]
+
+    def is_numeric(self, column: int) -> bool:
+        return mostly_numbers(self.preview(column))
+
+    def texts(self, column: int) -> list[str]:
+        return self._body[1][column :: self.width]
+
+    def labels(self, columns: Sequence[int], *, complete: bool = True) -> Array:
+        """(rows, columns) of node labels. Empty cells are refused if they must be `complete`."""
+        if all(is_integer(cell) for column in columns for cell in self.preview(column)):
+            parsed = self._parse(columns, bulk.INTEGER)
+            if parsed is not None:
+                return parsed
+        cells: list[str] = []
+        for column in columns:
+            texts = self.texts(column)
+            if complete and "" in texts:
+                raise self.error(
+                    f"{self.describe(column)} is empty. Give the node's label, or remove the row.",
+                    texts.index(""),
+                )
+            cells += texts
+        return cell_labels(cells).reshape(len(columns), -1).T
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        """(rows, columns) of numbers, with NaN wherever a cell holds no finite one."""
+        array = self._parse(columns, bulk.FLOAT)
+        if array is None:
+            array = np.column_stack([self._column_numbers(column) for column in columns])
+        array[np.isinf(array)] = np.nan
+        return array
+
+    def finite(self, columns: Sequence[int]) -> Floats:
+        """(rows, columns) of numbers, refusing a cell that holds none."""
+        array = self.numbers(columns)
+        for row, i in np.argwhere(np.isnan(array))[:1]:
+            raise self.not_a_number(row, columns[i], self.describe(columns[i]))
+        return array
+
+    def not_a_number(self, row: int, column: int, subject: str) -> InputError:
+        cell = self.texts(column)[row]
+        fault = f"is {shown(cell)}, not a finite number" if cell else "is empty"
+        return self.error(f"{subject} {fault}. Put a plain number there, such as 12.5.", row)
+
+    @cached_property
+    def _bulk_start(self) -> int | None:
+        """Where the data start, if there are many and nothing calls for the careful reader."""
+        if self.separator in (None, ALIGNED, WHOLE_LINE) or self.margin or not self.sample:
+            return None
+        data = self.source.data
+        start = self.source.offset_of(self.sample[0][0])
+        signs = [b'"', b"#", b"%", b"/", b"{"] + ([b","] if self.separator != "," else [])
+        found = [sign for sign in signs if data.find(sign, start) >= 0]
+        if found == [b"/"] and data.find(b"//", start) < 0:
+            found = []
+        if len(data) < BULK_BYTES or found or (self.separator == SPACES and not data.isascii()):
+            return None
+        return start
+
+    def _parse(self, columns: Sequence[int], kind: str) -> Array | None:
+        start = self._bulk_start
+        if start is None:
+            return None
+        if kind == bulk.INTEGER and bulk.has_padded_integers(self.source.data, start):
+            return None
+        kinds = [bulk.SKIP] * self.width
+        for column in columns:
+            kinds[column] = kind
+        separator = None if self.separator == SPACES else self.separator
+        parsed = bulk.parse_columns(self.source.data, start, kinds, separator)
+        if parsed is None:
+            return None
+        block, ordered = bulk.fields(parsed, kind), sorted(set(columns))
+        return block if ordered == list(columns) else block[:, np.searchsorted(ordered, columns)]
+
+    @cached_property
+    def _body(self) -> tuple[list[int], list[str]]:
+        """The line of each row of data, and all their cells end to end."""
+        if not self.sample:
+            raise self.error("there is a header but no data. Add the rows, or copy the file again.")
+        comments: Comments = []
+        rows = self.scan(self.sample[0][0], comments)
+        lines, cells = self._gather(rows)
+        if rescued := [row for row in map(self._row_in_comment, comments) if row]:
+            lines, cells = self._gather(sorted([*self.scan(self.sample[0][0], []), *rescued]))
+        if skipped := len(comments) - len(rescued):
+            self.remarks[f"skipped {counted(skipped, 'comment line')} among the data"] = None
+        return lines, cells
+
+    def _row_in_comment(self, comment: tuple[int, str]) -> Row | None:
+        """In a CSV table with a header and text labels, `#7,...` is a row like any other."""
+        line, text = comment
+        if self.separator in (None, SPACES, ALIGNED, WHOLE_LINE) or not text[1:2].strip():
+            return None
+        cells = split_line(text, str(self.separator))
+        named = self.header and self.header[0] not in dict(self.comments)
+        return (line, cells) if named and len(cells) == self.width and self._text_first else None
+
+    @cached_property
+    def _text_first(self) -> bool:
+        return not all(map(is_integer, self.preview(0)))
+
+    def _gather(self, rows: Iterable[Row]) -> tuple[list[int], list[str]]:
+        lines: list[int] = []
+        flat: list[str] = []
+        width, margin = self.width, self.margin
+        # A header that holds numbers could be equal to a row of data.
+        header = self.header[1] if self.header and not mostly_numbers(self.header[1]) else None
+        for line, cells in rows:
+            if margin or len(cells) != width:
+                cells = self._fitted(line, cells)
+            if cells == header:
+                self.remarks["skipped repeats of the header"] = None
+                continue
+            lines.append(line)
+            flat += cells
+        return lines, flat
+
+    def _fitted(self, line: int, cells: list[str]) -> list[str]:
+        end = self.margin + self.width
+        spaced = self.separator in (SPACES, ALIGNED)
+        if any(cells[: self.margin]) or any(cells[end:]) or (spaced and len(cells) < end):
+            fix = "Give every row the same columns"
+            if self.separator == "," and len(cells) > end:
+                fix += "; put a cell that holds a comma, a decimal one too, in double quotes"
+            elif spaced:
+                fix += "; put a name that holds spaces in double quotes"
+            raise self.source.error(
+                f"this row has {counted(len(cells), 'cell')} and the table has "
+                f"{counted(end, 'column')}. {fix}.",
+                line,
+            )
+        return cells[self.margin : end] + [""] * (end - max(len(cells), self.margin))
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that the cells of the table, of any column, prove."""
+        return proven_marks(self._body[1])
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any("," in cell for cell in self._body[1])
+
+    def _column_numbers(self, column: int) -> Floats:
+        cells = self.texts(column)
+        joined = "".join(cells)
+        if joined.isascii() and "_" not in joined:
+            if self.separator in (",", None) or "." not in joined or not self._has_commas:
+                try:
+                    return np.fromiter(map(float, cells), float, len(cells))
+                except ValueError:
+                    pass
+        mark = self._decimal_mark(column, cells)
+        if mark == "," and "," in joined:
+            self.remarks["read commas as decimal marks"] = None
+        return np.fromiter((to_float(cell, mark) for cell in cells), float, len(cells))
+
+    def _decimal_mark(self, column: int, cells: list[str]) -> str:
+        """How to read `1,234` and `1.234`: as the column shows, or else as the table does."""
+        marks = proven_marks(cells)
+        if len(marks) == 1:
+            return marks.pop()
+        open_rows = [
+            row
+            for row, cell in enumerate(cells)
+            if ("," in cell or "." in cell) and len(decimal_marks(cell)) == 2
+        ]
+        if not open_rows:
+            return "."
+        commas = any("," in cells[row] for row in open_rows)
+        if not marks:
+            if not commas and (self.separator in (",", None) or "," not in self._marks):
+                return "."
+            if len(self._marks) == 1 and self.separator is not None:
+                return next(iter(self._marks))
+            if not self._marks and self.separator == ";":
+                return ","
+        cell = cells[open_rows[0]]
+        small, large = sorted((to_float(cell, mark) for mark in ".,"), key=math.fabs)
+        raise self.error(
+            f"{shown(cell)} in {self.describe(column)} could be {small:g} or {large:g}. "
+            "Save the numbers with a decimal point and no separator of thousands.",
+            open_rows[0],
+        )

@@ -1,0 +1,72 @@
+"""Values that the graph file itself holds."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats
+from mpicons.errors import InputError, counted, did_you_mean
+from mpicons.graph.csr import Nodes
+from mpicons.io.tables.names import matching
+from mpicons.io.tables.numbers import to_float
+from mpicons.io.tables.source import listed, shown
+from mpicons.io.values.request import Values
+
+
+def attribute_values(nodes: Nodes, columns: Sequence[str]) -> Values:
+    """The named attributes of the nodes, each of which must be a number at every node."""
+    known = list(nodes.attributes)
+    if not known:
+        raise InputError(
+            "--column without --values names an attribute of the graph's nodes, and they have "
+            "none. Give the file of values with --values."
+        )
+    if not columns:
+        raise InputError(f"Name a node attribute with --column: {listed(known)}.")
+    names, arrays = [], []
+    for wanted in columns:
+        found = matching(known, wanted)
+        if len(found) != 1:
+            raise InputError(
+                f"--column names {shown(wanted)}, and the graph's nodes have no such attribute. "
+                f"Choose from {listed(known)}, or give a file with --values."
+                + did_you_mean(wanted, known)
+            )
+        name = known[found[0]]
+        if name in names:
+            raise InputError(f"--column names {shown(name)} twice. Name each attribute once.")
+        names.append(name)
+        arrays.append(_finite(nodes, name))
+    note = f"values from the graph's node attribute{'s' * (len(names) > 1)} {listed(names)}"
+    return Values(tuple(names), np.column_stack(arrays), (note,))
+
+
+def _finite(nodes: Nodes, name: str) -> Floats:
+    given: Array = nodes.attributes[name]
+    if given.dtype == object:
+        array = np.fromiter(map(_number, given), float, len(given))
+    else:
+        array = given.astype(float)
+    bad = np.flatnonzero(~np.isfinite(array))
+    if len(bad):
+        cell = given[bad[0]]
+        fault = "is missing" if cell is None or cell != cell else f"is {shown(cell)}"
+        raise InputError(
+            f"The attribute {shown(name)} is not a finite number at {counted(len(bad), 'node')}; "
+            f"at node {shown(nodes.labels[bad[0]])} it {fault}. Complete the graph file, "
+            "or give a file with --values."
+        )
+    return array
+
+
+def _number(item: object) -> float:
+    if isinstance(item, str):
+        # `1,234` is left alone, since one attribute cannot show which way it is meant.
+        number = to_float(item.strip())
+        return number if "," not in item or number == to_float(item.strip(), ",") else math.nan
+    try:
+        return float(item) if isinstance(item, Real) else math.nan
+    except OverflowError:
+        return math.nan

@@ -1,0 +1,66 @@
+"""What is asked of a file of values, and what it gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mpicons.arrays import Floats
+from mpicons.errors import counted
+from mpicons.graph.csr import Nodes
+from mpicons.io.tables.names import matching, pick
+from mpicons.io.tables.source import Source, listed, shown
+
+
+@dataclass(frozen=True)
+class Values:
+    names: tuple[str, ...]
+    array: Floats
+    """(nodes, names), in global id order, all finite."""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Source
+    nodes: Nodes
+    key: str | None
+    columns: tuple[str, ...]
+    series: bool
+    """The columns are time steps, so all are taken unless some are named."""
+
+    @property
+    def n(self) -> int:
+        return len(self.nodes.labels)
+
+    @property
+    def key_is_graphs(self) -> bool:
+        """Could --key be meant for the graph's file, which has a column of that name?"""
+        return bool(self.key and matching(list(self.nodes.attributes), self.key))
+
+    def choose(self, names: Sequence[str], candidates: Sequence[int], noun: str) -> list[int]:
+        """The positions of the wanted columns or rows."""
+        if self.columns:
+            try:
+                chosen = [pick(names, wanted, "--column", noun) for wanted in self.columns]
+            except LookupError as error:
+                raise self.source.error(str(error)) from None
+            if len(set(chosen)) < len(chosen):
+                raise self.source.error(f"--column names a {noun} twice. Name each once.")
+            return chosen
+        if not candidates:
+            raise self.source.error(
+                f"no {noun} holds numbers to average; there are {listed(list(names))}. "
+                "Add one, or name it with --column."
+            )
+        if len(candidates) > 1 and not self.series:
+            raise self.source.error(
+                f"{counted(len(candidates), noun)} could be averaged: "
+                f"{listed([names[i] for i in candidates])}. Choose one or more with --column, "
+                f"as in --column {shown(names[candidates[0]])}."
+            )
+        return list(candidates)
+
+    def in_node_order(self) -> str:
+        """For a note on values that have no labels: `in node order ('a', 'b', ..., 'z')`."""
+        labels = self.nodes.labels
+        some = [*labels[:2], "...", labels[-1]] if len(labels) > 3 else labels
+        return f"in node order ({', '.join(map(str, some))})"

@@ -1,0 +1,106 @@
+"""Telling which way round a table of values is."""
+
+import re
+
+from mpicons.io.tables.dialect import WHOLE_LINE
+from mpicons.io.tables.labels import cell_labels, first_repeat
+from mpicons.io.tables.names import is_key_name, is_time_name, matching
+from mpicons.io.tables.reader import read_table
+from mpicons.io.tables.table import Table
+from mpicons.io.values.join import join
+from mpicons.io.values.long import find_key, long_values
+from mpicons.io.values.request import Request, Values
+from mpicons.io.values.wide import join_header, wide_values
+
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+([eE][+-]?[0-9]+)?)?")
+
+
+def table_values(request: Request) -> Values:
+    table = _open(request)
+    n = request.n
+    keyed = is_key_name(table.heading(0)) or bool(
+        request.key and matching(table.names, request.key) and not is_time_name(request.key)
+    )
+    if keyed or table.width == 1 or 2 * table.width <= n:
+        return long_values(table, request, find_key(table, request))
+
+    header = join_header(table, request)
+    timed = is_time_name((table.header or table.sample[0])[1][0]) and table.width > 2
+    if header.perfect and timed:
+        return wide_values(table, request, header)
+    key = (
+        None
+        if request.key and not request.key.isdigit() and header.hits
+        else find_key(table, request)
+    )
+    if key and key[1].perfect:
+        if header.perfect and table.header and n > 1 and not request.key:
+            raise table.error(
+                "both the rows and the columns are labelled like the nodes. Give --key 1 if "
+                "each row is a node, or name the first column 'time' if each column is."
+            )
+        return long_values(table, request, key)
+    if header.perfect and (table.header or len(table.sample) > 1):
+        return wide_values(table, request, header)
+
+    rows = len(table.numbers([table.width - 1]))
+    if key and 2 * key[1].hits > max(n, rows) and len(header.ids) != n:
+        return long_values(table, request, key)
+    if len(header.ids) == n == rows and not header.hits and not timed:
+        if key is None and table.header is None and not request.series:
+            raise table.error(
+                "the table is square and has no labels, so its rows or its columns could be the "
+                "nodes. Add their labels as a first column or a first row."
+            )
+        if key is not None or table.header is not None:
+            return long_values(table, request, key)
+    labelled = 2 * header.hits > len(header.ids) > 2
+    if labelled or (len(header.ids) == n and (rows != n or timed or key is None)):
+        return wide_values(table, request, header)
+    return long_values(table, request, key)
+
+
+def _open(request: Request) -> Table:
+    hints = [request.key, *request.columns]
+    table = read_table(request.source, hints)
+    if table.sample and _is_one_column(table, request):
+        table = read_table(request.source, hints, WHOLE_LINE)
+    if table.doubtful and len(table.sample) > 1:
+        first = table.sample[0][1]
+        if table.width > 2 or not join(cell_labels(first[:1]), request.nodes).hits:
+            table = table.headed()
+    if not table.sample:
+        raise table.error("there is a header but no values. Add them, or copy the file again.")
+    return table
+
+
+def _is_one_column(table: Table, request: Request) -> bool:
+    """Are lines such as `12,5` single numbers with a decimal comma, and not a label and a value?"""
+    if table.separator is None or request.key or table.width > 2:
+        return False
+    start = table.sample[0][0]
+    lines = [text.strip() for _, (_, text) in zip(range(1000), table.source.lines(start))]
+    lines = [text for text in lines if text]
+    if not all(map(_DECIMAL_COMMA.fullmatch, lines)) or not any("," in text for text in lines):
+        return False
+    if table.width == 1:
+        return True
+    if table.header:
+        return False
+    labels = table.labels([0])[:, 0]
+    found = join(labels, request.nodes)
+    if found.perfect or len(labels) != request.n:
+        return False
+    named = bool(table.titles) and any(matching(table.titles[-1][1], n) for n in request.columns)
+    # One label in the place of another is a slip; integer parts repeat or stray more than that.
+    near_miss = len(set(found.ids[found.ids >= 0].tolist())) >= 0.75 * request.n
+    if named or (not near_miss and (table.titles or first_repeat(labels))):
+        return True
+    if near_miss:
+        return False
+    raise table.error(
+        f"{lines[0]!r} could be one number with a decimal comma, or a label and a value, but the "
+        "labels would not be the graph's. Put a header such as 'value' above single numbers, "
+        "or correct the labels.",
+        0,
+    )
