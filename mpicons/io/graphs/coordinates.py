@@ -101,9 +101,9 @@ def _guess_axes(table: Table, geo: bool) -> list[int]:
         numeric = numeric[1:]
     elif table.header:
         numeric = [i for i in numeric if not _names_rows(table.heading(i))]
-    if not geo and len(numeric) == 3 == table.width and table.header is None:
-        if not all(is_integer(cell) for cell in table.preview(0)):
-            return numeric
+    in_space = not geo and table.header is None and len(numeric) == 3
+    if in_space and (not all(map(is_integer, table.preview(0)))):
+        return numeric
     # Two unnamed columns of degrees could be in either order.
     if len(numeric) == 2 and not geo and (table.header is None or table.width <= 3):
         return numeric

@@ -49,8 +49,9 @@ class Declared:
         ids = np.fromiter((self.places.get(end, -1) for end in self.ends), np.int64, len(self.ends))
         for end in np.flatnonzero(ids < 0)[:1]:
             raise self.source.error(
-                f"an edge names the node {shown(self.ends[end])}, which is not declared. Declare it, "
-                f"or correct the edge.{did_you_mean(self.ends[end], list(self.places)[:5000])}",
+                f"an edge names the node {shown(self.ends[end])}, which is not declared. "
+                "Declare it, or correct the edge."
+                + did_you_mean(self.ends[end], list(self.places)[:5000]),
                 self.lines[end // 2],
             )
         labels, how = list(self.places), ""

@@ -10,7 +10,7 @@ from mpicons.graph.csr import Graph
 from mpicons.io.graphs.entries import Entries, nonzero_entries
 from mpicons.io.tables.labels import cell_labels, first_repeat, without_zero_fraction
 from mpicons.io.tables.names import endpoint_pairs
-from mpicons.io.tables.numbers import is_number, is_text
+from mpicons.io.tables.numbers import is_number, is_text, mostly_numbers
 from mpicons.io.tables.reader import how_saved
 from mpicons.io.tables.source import shown
 from mpicons.io.tables.table import Table
@@ -30,7 +30,7 @@ def is_dense(table: Table) -> bool:
         return False
     if _has_row_labels(table):
         return True
-    if not all(is_number(cell) for cell in table.sample[-1][1]):
+    if not mostly_numbers(table.sample[-1][1][2:] if table.width > 4 else table.preview(0)):
         return False
     if len(table.sample) > table.width + 1:
         return False
@@ -42,6 +42,8 @@ def is_dense(table: Table) -> bool:
         return False
     if table.width > 4:
         return True
+    if np.isnan(matrix).any():
+        return False
     # So small a square could be a few edges with weights: look at what would be their ends.
     ends = matrix[:, :2]
     if np.isin(ends, (0, 1)).all() or (ends != np.floor(ends)).any():
@@ -92,7 +94,8 @@ def _has_row_labels(table: Table) -> bool:
         return False
     side = {without_zero_fraction(cells[0]) for _, cells in rows}
     found = side & set(map(without_zero_fraction, top))
-    return 2 * len(found) > len(rows) and not any(map(is_text, rows[0][1][1:]))
+    distinct = len(set(top)) >= max(0.9 * len(top), 2) and len(side) >= len(rows) - 1
+    return distinct and 2 * len(found) > len(rows) and not any(map(is_text, rows[0][1][1:]))
 
 
 def _without_column_labels(table: Table) -> Table:

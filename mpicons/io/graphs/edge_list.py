@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpicons.arrays import Array, Ints
+from mpicons.arrays import Array, Ints, distinct
 from mpicons.errors import counted
 from mpicons.graph.csr import Graph, Nodes, from_edges
 from mpicons.io.tables.labels import is_decimal, is_integer, number_labels, without_zero_fraction
 from mpicons.io.tables.names import (
     axis_of,
     endpoint_pairs,
+    folded,
     is_key_name,
     is_row_number_name,
     is_usual_name,
@@ -35,6 +36,9 @@ def read_edge_list(table: Table, edge_columns: Sequence[str | int] | None) -> Gr
         )
     columns = _guess_columns(table) if edge_columns is None else _named(table, edge_columns)
     ends = table.labels(columns)
+    counts = edge_columns is None and _starts_with_counts(table, ends)
+    if counts:
+        ends = ends[1:]
     labels, ids = number_labels(ends.T.ravel())
     tails, heads = ids.reshape(2, -1)
     _refuse_broken_labels(table, ends, labels)
@@ -46,6 +50,7 @@ def read_edge_list(table: Table, edge_columns: Sequence[str | int] | None) -> Gr
     notes = [
         f"read as an edge list {how_saved(table)}, with the ends in columns {names}",
         *table.notes,
+        *(["took the first line as the numbers of nodes and edges"] if counts else []),
         *_check_claim(table, len(labels), len(tails)),
         *_odd_labels(labels),
     ]
@@ -95,6 +100,22 @@ def _both_hold_nodes(table: Table, columns: list[int]) -> bool:
         return len(columns) == 3 and names[2].casefold() == "weight"
     shared = not set(table.preview(columns[0])).isdisjoint(table.preview(columns[1]))
     return shared and all(table.is_numeric(column) for column in columns[2:])
+
+
+def _starts_with_counts(table: Table, ends: Array) -> bool:
+    """Is the first line `n m`, the numbers of the nodes and edges that follow?"""
+    if table.header or table.width > 2 or ends.dtype == object or len(ends) < 3:
+        return False
+    (nodes, edges), rest = ends[0].tolist(), ends[1:]
+    if edges != len(rest) or (int(rest.min()), int(rest.max())) not in ((0, nodes - 1), (1, nodes)):
+        return False
+    if edges > nodes + 1 and len(distinct(rest.ravel())) == nodes:
+        return True
+    raise table.error(
+        "this could be an edge, or the numbers of nodes and edges. Give --edge-columns 1,2 if it "
+        "is an edge, and remove the line if not.",
+        0,
+    )
 
 
 def _refuse_broken_labels(table: Table, ends: Array, labels: Array) -> None:
@@ -172,6 +193,6 @@ def _odd_labels(labels: Array) -> list[str]:
         notes.append(f"labels that are not plain integers, as the others are: {listed(texts, 4)}")
     seen: dict[str, str] = {}
     for label in texts:
-        if (twin := seen.setdefault(label.casefold(), label)) != label:
+        if (twin := seen.setdefault(folded(label).rstrip("."), label)) != label:
             return [*notes, f"{shown(twin)} and {shown(label)} are different nodes"]
     return notes

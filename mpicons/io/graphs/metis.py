@@ -143,7 +143,7 @@ def _numbers(source: Source, header: _Header) -> tuple[Array, Ints]:
     return np.fromstring(body, np.int64 if whole else np.float64, sep=" "), counts
 
 
-def _words_per_line(body: bytes) -> Ints:
+def _words_per_line(body: bytes) -> Array:
     text = np.frombuffer(body, np.uint8)
     totals, before = [np.zeros(1, np.int64)], 0
     for at in range(0, len(text), _CHUNK):

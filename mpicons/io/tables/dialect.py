@@ -19,12 +19,16 @@ SEPARATOR_NAMES = {
     SPACES: "spaces",
     ALIGNED: "runs of spaces",
 }
-COMMENT_MARKS = ("#", "%", "//")
 SAMPLE_ROWS = 100
 
 # A quoted text, a networkx attribute dictionary, a trailing comment, or a word.
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\{.*)|([#%](?:\s.*)?$)|(\S+)')
 _DECLARED = re.compile(rb'"?sep=([\t;,|])"?[;,]*\n', re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])")
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def words(line: str) -> list[str]:
@@ -62,7 +66,7 @@ def split_rows(
     lines = source.lines(first)
     quotable = separator not in (SPACES, ALIGNED, WHOLE_LINE)
     for number, line in lines:
-        if line.lstrip(" \t").startswith(COMMENT_MARKS):
+        if is_comment(line):
             comments.append((number, line.strip()))
             continue
         if quotable and '"' in line:
@@ -104,7 +108,7 @@ def guess_separator(source: Source) -> str:
     lines: list[str] = []
     size = 0
     for _, line in source.lines():
-        if line.strip(" \t\n,;") and not line.lstrip().startswith(COMMENT_MARKS):
+        if line.strip(" \t\n,;") and not is_comment(line):
             lines.append(line.rstrip("\n"))
             size += len(line)
             if len(lines) == SAMPLE_ROWS or (size > 2**18 and len(lines) > 5):

@@ -1,14 +1,16 @@
 """Telling titles, the header and data apart in the first rows of a table."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
 from mpicons.io.tables.dialect import Row
 from mpicons.io.tables.names import endpoint_pairs, folded, is_key_name, is_usual_name
-from mpicons.io.tables.numbers import is_number, is_text
+from mpicons.io.tables.numbers import is_number, is_text, mostly_numbers
 
 _MOST_TITLES = 30
 _COLUMNS_SEEN = 50
+_TOTAL = re.compile(r"(grand |sub)?totals?|sum|summe|mean|average", re.IGNORECASE)
 
 
 def usual_width(rows: Sequence[Row]) -> int:
@@ -61,9 +63,32 @@ def is_header(rows: Sequence[Row], hints: Sequence[str]) -> bool | None:
         return True
     if _recurs(cells, below) or not any(map(is_text, cells)):
         return False
-    if below and (endpoint_pairs(cells) or len(usual) == len(cells)):
+    if (below or len(cells) > 2) and (endpoint_pairs(cells) or len(usual) == len(cells)):
         return True
     return None
+
+
+def is_units(rows: Sequence[Row]) -> bool:
+    """Is the first row, just under the header, one of units (`-,MW,[kV]`) or a rule (`----`)?"""
+    cells = rows[0][1]
+    if any(map(is_number, cells)):
+        return False
+    bracketed = [len(cell) > 2 and cell[0] + cell[-1] in ("[]", "()") for cell in cells]
+    blank = [not cell.strip("-–=:") or cell.casefold() in ("unit", "units") for cell in cells]
+    return (blank[0] or bracketed[0]) and all(
+        blank[i] or mostly_numbers(row[i] for _, row in rows[1:]) or (bracketed[i] and i == 0)
+        for i in range(min(len(cells), _COLUMNS_SEEN))
+    )
+
+
+def is_total_name(cell: str) -> bool:
+    return _TOTAL.fullmatch(cell.rstrip(":")) is not None
+
+
+def is_total(cells: list[str]) -> bool:
+    """Is this a spreadsheet's row of totals: such a word, and then only numbers?"""
+    word, *rest = [cell for cell in cells if cell] or [""]
+    return is_total_name(word) and bool(rest) and not any(map(is_text, rest))
 
 
 def _hinted(cells: list[str], hints: Sequence[str]) -> bool:
@@ -88,9 +113,9 @@ def _heads_numbers(cells: list[str], below: Sequence[Row]) -> bool:
         column = [row[i] for _, row in below if i < len(row) and row != cells]
         numbers = sum(map(is_number, column))
         slips = sum(map(is_text, column))
-        if is_text(cell) and numbers > (1 if is_usual_name(cell) else 20) * slips:
-            if not _recurs([cell], [(line, row) for line, row in below if row != cells]):
-                return True
+        numeric = is_text(cell) and numbers > (1 if is_usual_name(cell) else 20) * slips
+        if numeric and not any(cell in row for _, row in below if row != cells):
+            return True
     return False
 
 
@@ -115,7 +140,8 @@ def _header_follows(rows: Sequence[Row], hints: Sequence[str]) -> bool:
         )
         if _heads_numbers(cells, below):
             apart = line > rows[i - 1][0] + 1 and usual >= usual_above
-            if usual > usual_above or apart or filled > sum(map(bool, first)) + 1:
+            plain = all(map(is_usual_name, cells)) and not all(map(is_usual_name, first))
+            if usual > usual_above or apart or plain or filled > sum(map(bool, first)) + 1:
                 return True
         elif usual >= 2 and usual > usual_above and not _recurs(first, rows[1:]):
             return True

@@ -11,7 +11,7 @@ from mpicons.arrays import Array, Ints, distinct, find, object_array
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _DECIMAL = re.compile(r"-?(?:0|[1-9][0-9]{0,30})[.,][0-9]{1,30}(?:[eE][+-][0-9]{2})?")
-_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}[.,]000")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'’ \u00a0\u202f])[0-9]{3}(\1[0-9]{3}){0,4}")
 
 
 def is_integer(text: str) -> bool:
@@ -41,13 +41,30 @@ def label_array(texts: Sequence[str]) -> Array:
 
 
 def cell_labels(cells: Sequence[str]) -> Array:
-    """Labels from table cells, where `1.0` is node `1` unless there are labels such as `1.5`."""
-    typed = list(dict.fromkeys(cells))
-    whole = {text: without_zero_fraction(text) for text in filter(_DECIMAL.fullmatch, typed)}
-    grouped = any(map(_THOUSANDS.fullmatch, whole)) and any(map(is_integer, typed))
-    if whole and not grouped and all(map(is_integer, whole.values())):
-        cells = [whole.get(cell, cell) for cell in cells]
-    return label_array(cells)
+    """Labels from table cells, undoing what a spreadsheet's number format does to integers.
+
+    `1.0` is node `1` unless there are labels such as `1.5`, and `1,104` is node `1104` if the
+    other labels are integers below 1000. Spellings that look exactly alike are one label.
+    """
+    typed = dict.fromkeys(cells)
+    plain = [text for text in typed if is_integer(text)]
+    odd = [text for text in typed if not is_integer(text)]
+    if plain and all(map(_GROUPED.fullmatch, odd)) and all(len(text) < 4 for text in plain):
+        meant = {text: re.sub(r"[^0-9]", "", text) for text in odd}
+    else:
+        meant = {text: without_zero_fraction(text) for text in filter(is_decimal, odd)}
+        if not all(map(is_integer, meant.values())):
+            meant = {}
+    looks = {text: text for text in odd if text.isascii()}
+    for text in odd:
+        if not text.isascii() and (first := looks.setdefault(_look(text), text)) != text:
+            meant.setdefault(text, first)
+    return label_array([meant.get(cell, cell) for cell in cells] if meant else cells)
+
+
+def _look(text: str) -> str:
+    """The same for accents stored apart or combined, and for spaces that may break or not."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u200b", "")
 
 
 def number_labels(ends: Array) -> tuple[Array, Ints]:
@@ -92,7 +109,7 @@ def locate(labels: Array, known: Array) -> Ints:
         for text, i in exact.items():
             form = _loose(text)
             loose[form] = -1 if form in loose else i
-        for i in unknown:
+        for i in unknown.tolist():
             text = unescaped(texts[i])
             ids[i] = exact[text] if text in exact else loose.get(_loose(text), -1)
     return ids
@@ -105,5 +122,5 @@ def unescaped(text: str) -> str:
 
 def _loose(text: str) -> str:
     """A label without what a spreadsheet changes: `007`, `7.0` and ` 7` are all `7`."""
-    text = without_zero_fraction(unicodedata.normalize("NFC", text).replace("\r", "\n").strip())
+    text = without_zero_fraction(_look(text).replace("\r", "\n").strip())
     return (text.lstrip("0") or "0") if text.isdigit() else text

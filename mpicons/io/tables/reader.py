@@ -1,6 +1,8 @@
 """Opening a table: find its separator, its titles and its header."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from mpicons.io.tables.dialect import (
@@ -14,31 +16,70 @@ from mpicons.io.tables.dialect import (
     split_line,
     split_rows,
 )
-from mpicons.io.tables.header import count_titles, is_header, usual_width
-from mpicons.io.tables.names import endpoint_pairs, is_usual_name, matching
+from mpicons.io.tables.header import count_titles, is_header, is_total, is_units, usual_width
+from mpicons.io.tables.names import endpoint_pairs, is_time_name, is_usual_name, matching
 from mpicons.io.tables.numbers import is_number, is_text
 from mpicons.io.tables.source import Source
-from mpicons.io.tables.table import Comments, Table
+from mpicons.io.tables.table import Comments, Scan, Table
 
 _SAMPLE_CELLS = 20_000
 
 
 def read_table(
-    source: Source, hints: Iterable[str | int | None] = (), separator: str | None = None
+    source: Source,
+    hints: Iterable[str | int | None] = (),
+    separator: str | None = None,
+    *,
+    totals: bool = True,
 ) -> Table:
-    """The table in a text file or a workbook. `hints` are the column names that the user gave."""
+    """The table in a text file or a workbook. `hints` are the column names that the user gave.
+
+    `totals` says that a last row which starts with a word such as `Total` is no node's.
+    """
     wanted = [str(hint) for hint in hints if hint is not None]
+    scan: Scan
     if source.is_workbook:
         from mpicons.io.tables.workbook import read_sheet
 
         rows = read_sheet(source, wanted)
-        return _lay_out(
-            source, None, lambda first, _: (row for row in rows if row[0] >= first), 1, wanted
-        )
-    declared = declared_separator(source)
-    separator = separator or declared or guess_separator(source)
-    scan = partial(split_rows, source, separator)
-    return _lay_out(source, separator, scan, 2 if declared else 1, wanted)
+        separator, first, last = None, 1, rows[-1][1]
+        scan = partial(_rows_from, rows)
+    else:
+        declared = declared_separator(source)
+        separator = separator or declared or guess_separator(source)
+        first = 2 if declared else 1
+        last = split_line(_last_line(source), separator)
+        scan = partial(split_rows, source, separator)
+    table = _lay_out(source, separator, scan, first, wanted)
+    if totals and is_total(last) and len(table.sample) > 1 and _has_header(table):
+        return _without_last_row(table)
+    return table
+
+
+def _rows_from(rows: Sequence[Row], first: int, _: Comments) -> Iterable[Row]:
+    return (row for row in rows if row[0] >= first)
+
+
+def _last_line(source: Source) -> str:
+    tail = source.data[-(2**20) :].rstrip(b" \t\n,;")
+    return tail[tail.rfind(b"\n") + 1 :].decode(errors="replace")
+
+
+def _has_header(table: Table) -> bool:
+    """A wide table's header may be all numbers but for its first cell."""
+    first = table.sample[0][1][0]
+    return table.header is not None or is_time_name(first)
+
+
+def _without_last_row(table: Table) -> Table:
+    ((end, _),) = deque(table.scan(table.sample[0][0], []), 1)
+
+    def scan(first: int, comments: Comments) -> Iterable[Row]:
+        return (row for row in table.scan(first, comments) if row[0] < end)
+
+    sample = [row for row in table.sample if row[0] < end]
+    remarks = {f"skipped the row of totals on line {end}": None}
+    return replace(table, scan=scan, sample=sample, to_the_end=False, remarks=remarks)
 
 
 def how_saved(table: Table) -> str:
@@ -51,7 +92,7 @@ def how_saved(table: Table) -> str:
 def _lay_out(
     source: Source,
     separator: str | None,
-    scan: Callable[[int, Comments], Iterable[Row]],
+    scan: Scan,
     first: int,
     hints: Sequence[str],
 ) -> Table:
@@ -77,7 +118,7 @@ def _lay_out(
     rows = [(line, cells[:width] + [""] * (width - len(cells))) for line, cells in rows]
 
     header = rows.pop(0) if headed else None
-    if header and len(rows) > 1 and _is_units(rows[0][1]):
+    if header and len(rows) > 1 and is_units(rows):
         titles = [*titles, rows.pop(0)]
     if not header and comments and separator and not margin:
         header = _header_in_comment(comments[-1], separator, width, hints)
@@ -103,15 +144,6 @@ def _lacks_corner(source: Source, rows: Sequence[Row]) -> bool:
     starts = (source.offset_of(line) for line, _ in rows[:2])
     return all(cells[-1] for _, cells in rows) and all(
         source.data.startswith(b'"', start) for start in starts
-    )
-
-
-def _is_units(cells: list[str]) -> bool:
-    """Is this a row such as `,[MW],(kV)` or a rule such as `----`, under the header?"""
-    filled = [cell for cell in cells if cell]
-    rule = all(len(cell) > 2 and not cell.strip("-=:") for cell in filled)
-    return rule or all(
-        cell[0] + cell[-1] in ("[]", "()") and not any(map(str.isdigit, cell)) for cell in filled
     )
 
 

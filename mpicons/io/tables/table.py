@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from mpicons.io.tables.numbers import decimal_marks, mostly_numbers, proven_mark
 from mpicons.io.tables.source import Source, shown
 
 Comments = list[tuple[int, str]]
+Scan = Callable[[int, Comments], Iterable[Row]]  # the rows from a line on; it adds to the comments
 BULK_BYTES = 2**15  # smaller files are read cell by cell
 
 
@@ -27,8 +29,7 @@ class Table:
     source: Source
     separator: str | None
     """None for a workbook."""
-    scan: Callable[[int, Comments], Iterable[Row]]
-    """The rows from a line on. Comment lines are added to the list."""
+    scan: Scan
     header: Row | None
     sample: Sequence[Row]
     """The first rows of data, each padded to the width."""
@@ -40,6 +41,8 @@ class Table:
     titles: Sequence[Row] = ()
     comments: Sequence[tuple[int, str]] = ()
     """Those above the data."""
+    to_the_end: bool = True
+    """The data run to the last line."""
     remarks: dict[str, None] = field(default_factory=dict)
     """Notes gathered while reading, in order."""
 
@@ -131,6 +134,8 @@ class Table:
     def _bulk_start(self) -> int | None:
         """Where the data start, if there are many and nothing calls for the careful reader."""
         if self.separator in (None, ALIGNED, WHOLE_LINE) or self.margin or not self.sample:
+            return None
+        if not self.to_the_end:
             return None
         data = self.source.data
         start = self.source.offset_of(self.sample[0][0])
@@ -229,12 +234,10 @@ class Table:
     def _column_numbers(self, column: int) -> Floats:
         cells = self.texts(column)
         joined = "".join(cells)
-        if joined.isascii() and "_" not in joined:
-            if self.separator in (",", None) or "." not in joined or not self._has_commas:
-                try:
-                    return np.fromiter(map(float, cells), float, len(cells))
-                except ValueError:
-                    pass
+        decimal_points = self.separator in (",", None) or "." not in joined or not self._has_commas
+        if decimal_points and joined.isascii() and "_" not in joined:
+            with suppress(ValueError):
+                return np.fromiter(map(float, cells), float, len(cells))
         mark = self._decimal_mark(column, cells)
         if mark == "," and "," in joined:
             self.remarks["read commas as decimal marks"] = None

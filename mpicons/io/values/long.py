@@ -59,8 +59,10 @@ def _could_be_labels(table: Table, key: Key) -> bool:
     if found.labels.dtype != object:
         return table.header is None or first_repeat(found.labels) is None
     cells = table.preview(column)
-    if any(map(is_decimal, cells)) or all(map(is_missing, cells)):
+    if any(map(is_decimal, cells)):
         return False
+    if all(map(is_missing, cells)):
+        return column == 0
     return column == 0 or first_repeat(found.labels) is None
 
 

@@ -3,6 +3,7 @@
 import re
 
 from mpicons.io.tables.dialect import WHOLE_LINE
+from mpicons.io.tables.header import is_total_name
 from mpicons.io.tables.labels import cell_labels, first_repeat
 from mpicons.io.tables.names import is_key_name, is_time_name, matching
 from mpicons.io.tables.reader import read_table
@@ -62,7 +63,9 @@ def table_values(request: Request) -> Values:
 
 def _open(request: Request) -> Table:
     hints = [request.key, *request.columns]
-    table = read_table(request.source, hints)
+    labels = request.nodes.labels
+    totals = labels.dtype != object or not any(is_total_name(str(label)) for label in labels)
+    table = read_table(request.source, hints, totals=totals)
     if table.sample and _is_one_column(table, request):
         table = read_table(request.source, hints, WHOLE_LINE)
     if table.doubtful and len(table.sample) > 1:

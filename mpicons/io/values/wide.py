@@ -82,15 +82,14 @@ def _has_labels(table: Table, header: Join, lead: int) -> bool:
         return False
     if header.perfect or 2 * sum(map(is_text, top)) > len(top):
         return True
-    if not all(map(is_integer, top)):
-        return False
     if lead and is_time_name(table.sample[0][1][0]):
         return True
+    if len(set(header.ids.tolist()) - {-1}) >= max(0.75 * len(top), 3):
+        return True
+    if not all(map(is_integer, top)) or len(set(top)) < len(top):
+        return False
     below = table.headed().numbers(range(lead, table.width))
     below = below[np.isfinite(below)]
-    if len(set(top)) < len(top):
-        # Readings repeat often, and labels only by a slip.
-        return len(set(top)) == len(top) - 1 > 2 and header.hits == len(top)
     numbers = [float(cell) for cell in top]
     apart = len(below) > 0 and (min(numbers) > 2 * below.max() > 0)
     if header.hits or apart or (below != np.floor(below)).any():
