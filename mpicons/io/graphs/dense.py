@@ -26,15 +26,17 @@ def read_dense(table: Table) -> Graph:
 def is_dense(table: Table) -> bool:
     """Is this table a matrix and not an edge list?"""
     top = (table.header or table.sample[0])[1]
-    if table.width < 2 or not table.sample or (len(top[0]) > 1 and endpoint_pairs(top)):
+    if table.width < 2 or not table.sample:
         return False
     if _has_row_labels(table):
         return True
+    # Labels such as `node1` and `node2` are no sign of an edge list among many like them.
+    alike = table.width > 3 and len({name.rstrip("0123456789") for name in top}) == 1
+    if not alike and any(len(top[tail]) > 1 for tail, _ in endpoint_pairs(top)):
+        return False
     if not mostly_numbers(table.sample[-1][1][2:] if table.width > 4 else table.preview(0)):
         return False
     if len(table.sample) > table.width + 1:
-        return False
-    if table.width <= 4 and endpoint_pairs(top) and not all(len(name) == 1 for name in top):
         return False
     body = _without_column_labels(table)
     matrix = body.numbers(range(table.width))

@@ -133,7 +133,9 @@ def _refuse_broken_labels(table: Table, ends: Array, labels: Array) -> None:
 
 def _check_guess(table: Table, ends: Array, tails: Ints, heads: Ints) -> None:
     """Refuse a table that could as well be something else than the edges it was read as."""
-    if table.header and endpoint_pairs(table.header[1]):
+    if any(len(table.heading(tail)) > 1 for tail, _ in endpoint_pairs(table.names)):
+        return
+    if table.header and table.width > 2 and ends.dtype != object and endpoint_pairs(table.names):
         return
     fix = _OTHER_KINDS.format("1,2")
     if table.doubtful and len(tails) > 1:

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import takewhile
 
 from mpicons.io.tables.numbers import is_number
 from mpicons.io.tables.source import Source
@@ -66,6 +67,9 @@ def split_rows(
     lines = source.lines(first)
     quotable = separator not in (SPACES, ALIGNED, WHOLE_LINE)
     for number, line in lines:
+        if quotable and line[0].isalnum() and '"' not in line:  # a short cut for most rows
+            yield number, list(map(str.strip, line.split(separator)))
+            continue
         if is_comment(line):
             comments.append((number, line.strip()))
             continue
@@ -156,14 +160,24 @@ def _really_spaces(lines: list[str], separator: str, score: int) -> bool:
         body = lines[len(lines) // 2 :]
         uneven = len({len(split_line(line.rstrip(), "\t")) for line in body}) > 1
         even = len({len(words(line)) for line in body}) == 1
-        mixed = any("\t" not in line and all(map(is_number, line.split())) for line in lines)
+        mixed = any("\t" not in line and all(map(is_number, words(line))) for line in lines)
         return run_together or (even and spaced > score and (uneven or mixed))
     decimal = all(is_number(word) for line in lines[-10:] for word in words(line) if "," in word)
     return decimal and (spaced > score or run_together)
 
 
+def _one_number_a_line(lines: list[str]) -> bool:
+    """Do single numbers follow a few lines of titles and header, which may hold spaces?"""
+    rows = [words(line) for line in lines]
+    above = list(takewhile(lambda cells: cells and not is_number(cells[0]), rows))
+    below = rows[len(above) :]
+    return len(below) > len(above) / 2 and all(len(cells) == 1 for cells in below)
+
+
 def _spaces_or_aligned(lines: list[str]) -> str:
     """Columns lined up with spaces may have single spaces inside their cells."""
+    if _one_number_a_line(lines):
+        return WHOLE_LINE
     aligned = _evenness(lines, ALIGNED)
     names = not any(
         " " in cell and all(map(is_number, cell.split()))

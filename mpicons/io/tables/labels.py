@@ -46,7 +46,8 @@ def cell_labels(cells: Sequence[str]) -> Array:
     `1.0` is node `1` unless there are labels such as `1.5`, and `1,104` is node `1104` if the
     other labels are integers below 1000. Spellings that look exactly alike are one label.
     """
-    typed = dict.fromkeys(cells)
+    typed: dict[str, str] = {}
+    cells = list(map(typed.setdefault, cells, cells))  # one object a label makes look-ups quick
     plain = [text for text in typed if is_integer(text)]
     odd = [text for text in typed if not is_integer(text)]
     if plain and all(map(_GROUPED.fullmatch, odd)) and all(len(text) < 4 for text in plain):

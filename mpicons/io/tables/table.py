@@ -133,9 +133,11 @@ class Table:
     @cached_property
     def _bulk_start(self) -> int | None:
         """Where the data start, if there are many and nothing calls for the careful reader."""
-        if self.separator in (None, ALIGNED, WHOLE_LINE) or self.margin or not self.sample:
-            return None
-        if not self.to_the_end:
+        if (
+            self.separator in (None, ALIGNED)
+            or self.margin
+            or not (self.sample and self.to_the_end)
+        ):
             return None
         data = self.source.data
         start = self.source.offset_of(self.sample[0][0])
@@ -143,7 +145,8 @@ class Table:
         found = [sign for sign in signs if data.find(sign, start) >= 0]
         if found == [b"/"] and data.find(b"//", start) < 0:
             found = []
-        if len(data) < BULK_BYTES or found or (self.separator == SPACES and not data.isascii()):
+        spaced = self.separator in (SPACES, WHOLE_LINE)  # other alphabets have spaces of their own
+        if len(data) < BULK_BYTES or found or (spaced and not data.isascii()):
             return None
         return start
 
@@ -156,7 +159,7 @@ class Table:
         kinds = [bulk.SKIP] * self.width
         for column in columns:
             kinds[column] = kind
-        separator = None if self.separator == SPACES else self.separator
+        separator = None if self.separator in (SPACES, WHOLE_LINE) else self.separator
         parsed = bulk.parse_columns(self.source.data, start, kinds, separator)
         if parsed is None:
             return None

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mpicons.errors import counted
-from mpicons.io.tables.labels import first_repeat, is_decimal, unescaped
-from mpicons.io.tables.names import is_key_name, is_row_number_name, matching
+from mpicons.io.tables.labels import first_repeat, is_decimal, label_array, unescaped
+from mpicons.io.tables.names import axis_of, is_key_name, is_row_number_name, matching
 from mpicons.io.tables.numbers import is_missing, is_number
 from mpicons.io.tables.source import listed, shown
 from mpicons.io.tables.table import Table
@@ -20,7 +20,10 @@ def find_key(table: Table, request: Request) -> Key | None:
     """The column that names the nodes, though perhaps with faults; None if there is none."""
 
     def joined(column: int) -> Key:
-        labels = table.labels([column], complete=False)[:, 0]
+        if request.nodes.labels.dtype == object:  # both `1` and `1.0` could be among them
+            labels = label_array(table.texts(column))
+        else:
+            labels = table.labels([column], complete=False)[:, 0]
         return column, join(labels, request.nodes, table.heading(column))
 
     if request.key and (matching(table.names, request.key) or not request.key_is_graphs):
@@ -86,8 +89,10 @@ def long_values(table: Table, request: Request, key: Key | None) -> Values:
     if table.header is None and table.width == 1 + bool(key):
         names[table.width - 1 if not key or key[0] == 0 else 0] = "value"
     free = [i for i in range(table.width) if not key or i != key[0]]
-    numeric = [i for i in free if any(map(is_number, table.preview(i))) and table.is_numeric(i)]
+    numeric = [i for i in free if any(map(is_number, table.preview(i)))]
     candidates = [i for i in numeric if not _is_bookkeeping(table, i)] or numeric
+    if request.series:
+        candidates = [i for i in candidates if not axis_of(table.heading(i))] or candidates
     if request.series and candidates:  # a step without values must be refused, not passed over
         empty = [i for i in free if table.heading(i) and all(map(is_missing, table.preview(i)))]
         candidates = sorted({*candidates, *(i for i in empty if i > candidates[0])})

@@ -1,11 +1,12 @@
 """Telling which way round a table of values is."""
 
 import re
+from itertools import islice
 
 from mpicons.io.tables.dialect import WHOLE_LINE
 from mpicons.io.tables.header import is_total_name
 from mpicons.io.tables.labels import cell_labels, first_repeat
-from mpicons.io.tables.names import is_key_name, is_time_name, matching
+from mpicons.io.tables.names import is_key_name, is_time_name, is_usual_name, matching
 from mpicons.io.tables.reader import read_table
 from mpicons.io.tables.table import Table
 from mpicons.io.values.join import join
@@ -82,8 +83,7 @@ def _is_one_column(table: Table, request: Request) -> bool:
     if table.separator is None or request.key or table.width > 2:
         return False
     start = table.sample[0][0]
-    lines = [text.strip() for _, (_, text) in zip(range(1000), table.source.lines(start))]
-    lines = [text for text in lines if text]
+    lines = [text.strip() for _, text in islice(table.source.lines(start), 1000) if text.strip()]
     if not all(map(_DECIMAL_COMMA.fullmatch, lines)) or not any("," in text for text in lines):
         return False
     if table.width == 1:
@@ -91,16 +91,16 @@ def _is_one_column(table: Table, request: Request) -> bool:
     if table.header:
         return False
     labels = table.labels([0])[:, 0]
-    found = join(labels, request.nodes)
-    if found.perfect or len(labels) != request.n:
+    if len(labels) != request.n:
         return False
-    named = bool(table.titles) and any(matching(table.titles[-1][1], n) for n in request.columns)
-    # One label in the place of another is a slip; integer parts repeat or stray more than that.
-    near_miss = len(set(found.ids[found.ids >= 0].tolist())) >= 0.75 * request.n
-    if named or (not near_miss and (table.titles or first_repeat(labels))):
+    above = table.titles[-1][1] if table.titles else [""]
+    if is_usual_name(above[0]) or any(matching(above, name) for name in request.columns):
         return True
-    if near_miss:
+    # One label in the place of another is a slip; integer parts repeat or stray more than that.
+    if len(set(join(labels, request.nodes).ids.tolist()) - {-1}) >= 0.75 * request.n:
         return False
+    if table.titles or first_repeat(labels) or not all("," in text for text in lines):
+        return True
     raise table.error(
         f"{lines[0]!r} could be one number with a decimal comma, or a label and a value, but the "
         "labels would not be the graph's. Put a header such as 'value' above single numbers, "
