@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpicons.arrays import Floats, Ints
-from mpicons.errors import counted
+from mpicons.errors import InputError, counted
 from mpicons.graph.csr import Nodes
 from mpicons.io.graphs import matrix_market, npz
 from mpicons.io.graphs.dense import dense_entries, is_dense
@@ -36,9 +36,19 @@ def read_weight_matrix(path: FilePath, nodes: Nodes) -> Weights:
             "matrix, or a table with the columns from,to,weight."
         )
     table = read_table(source)
-    if is_dense(table) or (table.header is None and table.width != 3):
+    if (table.header is None and table.width != 3) or _is_matrix(table):
         return _from_matrix(source, dense_entries(table), nodes)
     return _from_pairs(table, nodes)
+
+
+def _is_matrix(table: Table) -> bool:
+    try:
+        return is_dense(table)
+    except InputError:  # its advice, to give --format, is for graphs
+        raise table.error(
+            "this could be a matrix or a list of weights. Put the nodes' labels above a matrix, "
+            "or the header from,to,weight above a list."
+        ) from None
 
 
 def _from_matrix(source: Source, entries: Entries, nodes: Nodes) -> Weights:

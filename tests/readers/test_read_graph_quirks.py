@@ -56,6 +56,9 @@ PATH = pairs((1, 2), (2, 3))
         ("a.txt", "1 2 3\n2 3 1\n3 1 2\n", [1, 2, 3], PATH | pairs((1, 3))),
         ("a.txt", "3 6\n1 2\n2 1\n2 3\n3 2\n1 1\n2 2\n", [1, 2, 3], PATH),
         ("a.txt", "From Bus  To Bus\n1         2\n2         3\n", [1, 2, 3], PATH),
+        ("a.txt", "1 0 1\n2 0 1\n3 0 2\n4 0 1\n", [0, 1, 2, 3, 4], [(0, i) for i in range(1, 5)]),
+        ("a.txt", "0 5\n5 0\n", [0, 5], [(0, 5)]),
+        ("a.txt", "user1 user2\na b\nb c\n", ["a", "b", "c"], ["ab", "bc"]),
         ("a.txt", "a b\nb c\n", ["a", "b", "c"], ["ab", "bc"]),
         ("a.txt", f"{-(2**63)} {2**63 - 1}\n", [-(2**63), 2**63 - 1], [(-(2**63), 2**63 - 1)]),
         ("a.csv", "1,2\n2,3\n", [1, 2, 3], PATH),
@@ -115,6 +118,12 @@ def test_ordinary_file_is_read(tmp_path, name, content, labels, edges):
         ("a.txt", "1 2\n2\n3 1\n", ["line 2", "1 cell"]),
         ("a.txt", "1 20 30\n2 25 30\n3 21 8\n4 9 9\n", ["--radius"]),
         ("a.txt", "1 1 2\n2 2 3\n3 3 1\n4 1 3\n", ["--edge-columns"]),
+        ("a.txt", "L1 1 2\nL2 2 3\nL3 3 1\n", ["--edge-columns"]),
+        ("a.txt", "900 1 2\n900 2 3\n920 3 1\n940 1 2\n", ["third column"]),
+        ("a.txt", "a pp b\nb pp c\n", ["third column"]),
+        ("a.txt", "1 -- 2\n2 -- 3\n", ["line 1", "--edge-columns 1,3"]),
+        ("a.txt", "(1, 2)\n(2, 3)\n", ["line 1", "label"]),
+        ("a.txt", "0 2 0\n0 0 3\n4 0 0\n", ["--format dense"]),
         ("a.txt", "0.5 1.5\n2.5 3\n4 5\n", ["--radius"]),
         ("a.txt", "4 3\n1 2\n2 3\n3 4\n", ["line 1", "numbers of nodes and edges"]),
         ("a.csv", "Anfang,Ende\na,b\nb,c\n", ["line 1", "header or an edge", "--edge-columns"]),
@@ -181,6 +190,21 @@ def test_misspelt_file_and_format_get_a_suggestion(tmp_path):
     assert "folder" in refusal(read_graph, tmp_path)
     with pytest.raises(InputError, match="Did you mean 'metis'"):
         read_graph(path, format="metsi")
+
+
+def test_first_edge_is_kept_though_its_labels_recur_only_far_down(tmp_path):
+    edges = [("node1", "node2"), *((f"node{i}", f"node{i + 1}") for i in range(300, 1, -1))]
+    path = write(tmp_path, "".join(f"{tail},{head}\n" for tail, head in edges))
+    assert edges_of(read_graph(path)) == pairs(*edges)
+
+
+def test_doubtful_rows_are_kept_with_a_note(tmp_path):
+    graph = read_graph(write(tmp_path, "from,to,Status\nBern,Sion,1\nSion,BERN,0\n"))
+    assert graph.n_edges == 2
+    assert graph.notes[1:] == (
+        "kept 1 edge marked as off in column 'Status'",
+        "'BERN' and 'Bern' are different nodes",
+    )
 
 
 def test_edge_columns_settle_whether_there_is_a_header(tmp_path):

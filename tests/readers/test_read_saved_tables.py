@@ -157,6 +157,7 @@ def test_spellings_of_numbers_and_layouts(tmp_path, content, expected):
     ("content", "words"),
     [
         ('id,v\n1,"1,250"\n2,3\n', ["line 2", "1.25 or 1250"]),
+        ("id;v\n1;900\n2;1.250\n", ["line 3", "1.25 or 1250"]),
         ("id,v\n1,2,5\n2,3,5\n", ["line 2", "3 cells", "decimal"]),
         ('id,v\n1,"2\n2,3\n', ["line 2", "quote"]),
         ("id,v\n1,1_0\n2,3\n", ["line 2", "'1_0'"]),

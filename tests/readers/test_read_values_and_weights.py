@@ -44,6 +44,7 @@ W = np.array([[0.75, 0.25, 0], [0.25, 0.25, 0.5], [0, 0.5, 0.5]])
         (NUMBERED, "901,902,903\n5,6,7\n", {}),
         (NUMBERED, "p,q,r\n5,6,7\n", {}),
         (NUMBERED, "value\n5,0\n6,0\n7,0\n", {}),
+        (nodes_named(5, 6, 7), "node,v\n7,0\n5,0\n6,0\n", {"columns": ["node"]}),
         (NAMES, "node,v\n007,6\na,5\nTotal,7\n", {}),
         (NAMES, "who,v\n7,6\na,5\nTotal,7\n", {}),
         (NAMES, "Total,a,007\n7,5,6\n", {}),

@@ -49,14 +49,18 @@ def is_dense(table: Table) -> bool:
     # So small a square could be a few edges with weights: look at what would be their ends.
     ends = matrix[:, :2]
     if np.isin(ends, (0, 1)).all() or (ends != np.floor(ends)).any():
-        return bool(table.width > 3 or ((matrix == 0) == (matrix.T == 0)).all() or ends.max() <= 1)
-    symmetric = bool((matrix == matrix.T).all())
-    if table.width == 4 and not symmetric and np.count_nonzero(ends == 0) > 1:
+        return True
+    symmetric, hollow = (matrix == matrix.T).all(), not matrix.diagonal().any()
+    if table.width == 2:
+        return False
+    if symmetric and (hollow or table.width == 4):
+        return True
+    if hollow or (np.count_nonzero(matrix == 0) > 1 and (symmetric or table.width == 4)):
         raise table.error(
-            "four rows of four numbers could be a matrix or four edges. "
+            f"{table.width} rows of {table.width} numbers could be a matrix or a list of edges. "
             "Give --format dense or --format edge-list."
         )
-    return symmetric and (table.width == 4 or not matrix.diagonal().any())
+    return False
 
 
 def dense_entries(table: Table) -> Entries:

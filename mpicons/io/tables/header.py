@@ -65,7 +65,14 @@ def is_header(rows: Sequence[Row], hints: Sequence[str]) -> bool | None:
         return False
     if (below or len(cells) > 2) and (endpoint_pairs(cells) or len(usual) == len(cells)):
         return True
-    return None
+    return True if below and _numbered_pair(cells, below) else None
+
+
+def _numbered_pair(cells: list[str], below: Sequence[Row]) -> bool:
+    """Is this a header such as `user1,user2`, over labels of another form?"""
+    stem = cells[0][:-1]
+    alike = any(cell.startswith(stem) for _, row in below for cell in row)
+    return cells == [f"{stem}1", f"{stem}2"] and not alike
 
 
 def is_units(rows: Sequence[Row]) -> bool:

@@ -62,6 +62,11 @@ class Table:
             return self
         return replace(self, header=self.sample[0], sample=self.sample[1:], doubtful=False)
 
+    def headless(self) -> "Table":
+        """The same table, with its header as the first row of data."""
+        above = [self.header] if self.header else []
+        return replace(self, header=None, sample=[*above, *self.sample], remarks={})
+
     def heading(self, column: int) -> str:
         """The name of a column as typed, or nothing."""
         return self.header[1][column] if self.header else ""
@@ -148,7 +153,13 @@ class Table:
         spaced = self.separator in (SPACES, WHOLE_LINE)  # other alphabets have spaces of their own
         if len(data) < BULK_BYTES or found or (spaced and not data.isascii()):
             return None
-        return start
+        return None if self._points_in_doubt and data.find(b".", start) >= 0 else start
+
+    @cached_property
+    def _points_in_doubt(self) -> bool:
+        """Where semicolons separate cells, points often group thousands."""
+        cells = (cell for _, row in self.sample for cell in row)
+        return self.separator == ";" and "." not in proven_marks(cells)
 
     def _parse(self, columns: Sequence[int], kind: str) -> Array | None:
         start = self._bulk_start
@@ -237,7 +248,11 @@ class Table:
     def _column_numbers(self, column: int) -> Floats:
         cells = self.texts(column)
         joined = "".join(cells)
-        decimal_points = self.separator in (",", None) or "." not in joined or not self._has_commas
+        decimal_points = (
+            self.separator in (",", None)
+            or "." not in joined
+            or not (self._points_in_doubt or self._has_commas)
+        )
         if decimal_points and joined.isascii() and "_" not in joined:
             with suppress(ValueError):
                 return np.fromiter(map(float, cells), float, len(cells))
@@ -260,12 +275,15 @@ class Table:
             return "."
         commas = any("," in cells[row] for row in open_rows)
         if not marks:
-            if not commas and (self.separator in (",", None) or "," not in self._marks):
+            if not commas and self.separator in (",", None):
                 return "."
             if len(self._marks) == 1 and self.separator is not None:
                 return next(iter(self._marks))
-            if not self._marks and self.separator == ";":
-                return ","
+            if not self._marks and commas == (self.separator == ";"):
+                return "," if commas else "."
+            if not self._marks and not commas and len(open_rows) == len(cells):
+                self.remarks["read points as decimal marks"] = None
+                return "."
         cell = cells[open_rows[0]]
         small, large = sorted((to_float(cell, mark) for mark in ".,"), key=math.fabs)
         raise self.error(

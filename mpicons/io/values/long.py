@@ -52,6 +52,9 @@ def find_key(table: Table, request: Request) -> Key | None:
         if tier is named and any(key[1].hits for key in keys):
             break
     likely = [key for key in tried if key[0] in named or _could_be_labels(table, key)]
+    if not any(key[1].hits for key in likely):  # the labels may be what is to be averaged
+        own = [joined(i) for i in sorted(wanted) if is_key_name(table.heading(i))]
+        likely += [key for key in own if key[1].perfect]
     return max(likely, key=lambda key: key[1].hits, default=None)
 
 
