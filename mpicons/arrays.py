@@ -51,7 +51,7 @@ def find(ordered: Ints, wanted: Ints) -> Ints:
         return np.full(len(wanted), -1, np.int32)
     low, high = int(ordered[0]), int(ordered[-1])
     kind = np.int32 if len(ordered) < 2**31 else np.int64
-    if 0 <= low and high - low < 4 * len(wanted):
+    if low >= 0 and high - low < 4 * len(wanted):
         table = np.full(high - low + 3, -1, kind)
         table[ordered - (low - 1)] = np.arange(len(ordered), dtype=kind)
         return table.take(wanted - (low - 1), mode="clip")

@@ -27,7 +27,9 @@ def memory_at_hand() -> int:
         name = "memory.limit_in_bytes" if controllers else "memory.max"
         for folder in (Path(path), *Path(path).parents):
             try:
-                limit = min(limit, int(Path(f"/sys/fs/cgroup/{controllers}{folder}", name).read_text()))
+                limit = min(
+                    limit, int(Path(f"/sys/fs/cgroup/{controllers}{folder}", name).read_text())
+                )
             except (OSError, ValueError):
                 continue
     return limit

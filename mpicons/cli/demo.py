@@ -1,0 +1,48 @@
+"""With no arguments: the paper's whole pipeline on a geometric graph, beside `auto` and plain."""
+
+import argparse
+import math
+
+from mpicons.cli.main import Job
+from mpicons.cli.summary import with_bound
+from mpicons.errors import counted
+from mpicons.network import Network
+
+NODES = 200
+
+
+def execute(_: argparse.Namespace, job: Job) -> int:
+    say = job.console.say
+    with Network(f"rgg:{NODES}", comm=job.team.comm) as net:
+        say(
+            f"{NODES} sensors in a square, with {net.n_edges:,} links, on {counted(job.team.size, 'rank')}."
+        )
+        say(
+            "Each reads a sloping field and talks only to its neighbours. All are to learn the mean."
+        )
+        values = net.scatter("slope")
+        paper = net.average(values, method="two-tap", power_rounds=2 * NODES, normalize_every=10)
+        runs = {
+            "two-tap (the paper)": paper,
+            "auto (the default)": net.average(values),
+            "plain": net.average(values, method="plain"),
+        }
+        exact = math.fsum(net.gather(values)) / NODES
+    say(
+        f"\nAlgorithm 1, with max-consensus, estimates λ₂ = {paper.lambda2:.6f}, so α* = {paper.alpha:.6f}.\n"
+    )
+    rows = [
+        (
+            name,
+            f"{run.estimation_rounds}",
+            f"{run.rounds - run.estimation_rounds}",
+            f"{run.rounds}",
+            with_bound(run.estimate, run.bound),
+        )
+        for name, run in runs.items()
+    ]
+    job.console.table([("rounds of", "estimating", "averaging", "in all", "mean"), *rows])
+    say(f"\nThe exact mean is {exact:.11g}. Now try your own graph:\n")
+    say("  mpiexec -n 16 python -m mpicons edges.csv --values readings.csv --out result.csv")
+    say("  python -m mpicons --help")
+    return 0

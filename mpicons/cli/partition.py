@@ -1,0 +1,57 @@
+"""Cut a graph once with METIS. Give the folder as GRAPH, and each rank reads only its share.
+
+It serves any number of ranks, and best a number that divides --parts.
+"""
+
+import argparse
+from pathlib import Path
+
+from mpicons.calls import GRAPH_KEYWORDS
+from mpicons.cli import arguments as groups
+from mpicons.cli.main import Job
+from mpicons.cli.summary import SCHEMA
+from mpicons.consensus.options import Options
+from mpicons.errors import counted
+from mpicons.setup.options import GraphOptions
+from mpicons.setup.presplit import write_partition
+from mpicons.version import __version__
+
+EXAMPLES = """
+  python -m mpicons partition roads.txt.gz --parts 64 --out roads.parts
+  mpiexec -n 64 python -m mpicons roads.parts --values load.csv
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    groups.add_graph(parser, shaping=False)
+    add = groups.add_output(parser).add_argument
+    add("--parts", metavar="P", type=groups.count, required=True, help="how many")
+    add("--out", metavar="DIR", type=Path, required=True, help="a new or empty folder")
+
+
+def execute(arguments: argparse.Namespace, job: Job) -> int:
+    given = groups.keywords(arguments)
+    seed = Options(seed=given.get("seed", 0)).seed
+    options = GraphOptions(**{name: given[name] for name in GRAPH_KEYWORDS if name in given})
+    made = job.team.on_root(
+        lambda: write_partition(arguments.graph, options, seed, arguments.parts, arguments.out)
+    )
+    if made and arguments.json:
+        job.console.json({"schema": SCHEMA, "version": __version__, **made})
+    elif made and not arguments.quiet:
+        job.console.facts(
+            [
+                (
+                    "graph",
+                    f"{arguments.graph}: {counted(made['nodes'], 'node')}, {counted(made['edges'], 'edge')}",
+                ),
+                *(("", note) for note in made["notes"]),
+                (
+                    "parts",
+                    f"{made['parts']:,}, of {made['smallest_part']:,} to {made['largest_part']:,} nodes",
+                ),
+                ("cut", counted(made["cut_edges"], "edge")),
+                ("folder", str(arguments.out)),
+            ]
+        )
+    return 0

@@ -1,0 +1,119 @@
+"""The pictures of `run --plot` and `track --plot`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints, find, run_numbers
+from mpicons.consensus.driver import Progress
+from mpicons.io.figure import figure, powers_of_ten
+from mpicons.seeded import mix
+from mpicons.setup.placement import Placement
+
+MOST_NODES, MOST_EDGES = 40_000, 40_000  # a sample of the nodes, and no edges, above these
+
+
+def _drawable(values: Any) -> Floats:
+    """Matplotlib's scales overflow near the ends of float64."""
+    return np.clip(np.asarray(values, float), -1e290, 1e290)
+
+
+def _gather_picture(placement: Placement, start: Floats) -> list[Any]:
+    if placement.coordinates is None or placement.coordinates.shape[1] < 2:
+        return placement.team.gather(None)
+    shown = mix(placement.ids) % np.uint64(-(-placement.n_nodes // MOST_NODES)) == 0
+    ends = np.zeros((0, 2), np.int64)
+    if placement.site and placement.n_nodes <= MOST_NODES and placement.n_edges <= MOST_EDGES:
+        block = placement.site.block
+        there = np.concatenate([block.ids, block.ghost_ids])[block.columns]
+        ends = np.column_stack([block.ids[run_numbers(block.indptr)], there])
+    ranks = np.full(np.count_nonzero(shown), placement.team.rank)
+    points = placement.coordinates[shown, :2]
+    return placement.team.gather(
+        (placement.ids[shown], points, ranks, start[shown], ends[ends[:, 0] < ends[:, 1]])
+    )
+
+
+def _draw_network(axes: Any, points: Floats, links: Floats, title: str, **colours: Any) -> Any:
+    from matplotlib.collections import LineCollection
+
+    axes.add_collection(LineCollection(list(links), colors="0.75", linewidths=0.4, zorder=1))
+    size = float(np.clip(12_000 / len(points), 2, 40))
+    axes.set(title=title, xticks=[], yticks=[], aspect="equal")
+    axes.spines[:].set_visible(False)
+    return axes.scatter(*points.T, s=size, linewidths=0, zorder=2, **colours)
+
+
+def _draw_convergence(axes: Any, checks: Sequence[Progress], title: str) -> None:
+    rounds, bounds = (
+        [check.rounds for check in checks],
+        _drawable([check.bound for check in checks]),
+    )
+    axes.plot(rounds, bounds, marker=".", markersize=4, linewidth=1.2)
+    if (bounds > 0).any():
+        axes.set_yscale("log")
+        powers_of_ten(axes.yaxis)
+    axes.set(title=title, xlabel="round", ylabel="bound on every node's error")
+    axes.grid()
+
+
+def plot_run(
+    path: Path,
+    placement: Placement,
+    checks: Sequence[Progress],
+    start: Floats,
+    name: str,
+    method: str,
+) -> None:
+    """Collective. `checks` counts on rank 0; `start` is the owned values of the column `name`."""
+    pieces = [piece for piece in _gather_picture(placement, start) if piece is not None]
+
+    def draw() -> None:
+        with figure(path, 13 if pieces else 6, 4.2) as drawn:
+            panels = drawn.subplots(1, 3 if pieces else 1, squeeze=False)[0]
+            _draw_convergence(panels[0], checks, f"Convergence ({method})")
+            if not pieces:
+                return
+            ids, points, ranks, values, ends = (np.concatenate(part) for part in zip(*pieces))
+            order = np.argsort(ids)
+            links = points[order][find(ids[order], ends.ravel())].reshape(-1, 2, 2)
+            title = f"Nodes by rank ({placement.team.size})"
+            _draw_network(
+                panels[1],
+                points,
+                links,
+                title,
+                c=ranks * 2 % 20 + ranks // 10 % 2,
+                cmap="tab20",
+                vmin=0,
+                vmax=19,
+            )
+            dots = _draw_network(
+                panels[2], points, links, "Nodes by starting value", c=_drawable(values)
+            )
+            drawn.colorbar(dots, label=name, shrink=0.8)
+
+    placement.team.on_root(draw)
+
+
+def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints) -> None:
+    """By step; `estimate` and `bound` are (steps, components), of which the first few are drawn."""
+    steps = np.arange(1, len(rounds) + 1)
+    estimate, bound = _drawable(estimate), _drawable(bound)
+    with figure(path, 9, 6.5) as drawn:
+        top, middle, bottom = drawn.subplots(3, 1, sharex=True, height_ratios=[2, 1, 1])
+        for mean, error in zip(estimate.T[:10], bound.T):
+            top.plot(steps, mean, linewidth=1)
+            top.fill_between(steps, mean - error, mean + error, alpha=0.25, linewidth=0)
+        top.set(title="The network's mean, with its bound as a band", ylabel="mean")
+        middle.plot(steps, bound.max(axis=1), linewidth=0.8)
+        if (bound > 0).any():
+            middle.set_yscale("log")
+            powers_of_ten(middle.yaxis)
+        middle.set(ylabel="bound")
+        bottom.plot(steps, rounds, linewidth=0.8)
+        bottom.set(xlabel="time step", ylabel="rounds", ylim=(0, None))
+        for axes in (top, middle, bottom):
+            axes.grid()

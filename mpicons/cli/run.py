@@ -1,0 +1,166 @@
+"""Let every node of a graph learn the mean of all the nodes' values, to a certified bound."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mpicons.cli import arguments as groups
+from mpicons.cli import summary
+from mpicons.cli.main import Job
+from mpicons.cli.session import opened, timed, watched
+from mpicons.consensus.driver import Progress
+from mpicons.errors import InputError, require_choice
+from mpicons.io import results as files
+from mpicons.io.figure import ENDINGS
+from mpicons.network import placement_of
+from mpicons.results import NotConverged, Result
+from mpicons.setup.placement import Placement
+from mpicons.setup.values import scatter
+
+EXAMPLES = """
+  mpiexec -n 16 python -m mpicons grid:300x300 --values slope
+  mpiexec -n 4 python -m mpicons mesh.graph --values load.csv --out mean.csv
+  python -m mpicons branch.csv --edge-columns "From Bus,To Bus" \\
+      --values bus.csv --key "Bus ID" --column "MW Load"
+  python -m mpicons sensors.csv --radius 7 --geo --column speed --plot run.png
+"""
+
+_ONLY_FOR_THE_MEAN = (
+    "method", "lambda2", "gap", "theta", "power_rounds", "normalize_every", "taps", "link_failure",
+    "packet_loss", "checkpoint", "trace", "plot",
+)  # fmt: skip
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    groups.add_graph(parser)
+    groups.add_values(parser)
+    parser.add_argument(
+        "--stat", metavar="mean|min|max", default="mean", help="what the nodes learn (mean)"
+    )
+    groups.add_stopping(parser)
+    groups.add_method(parser)
+    groups.add_faults(parser)
+    groups.add_checkpoints(parser)
+    add = groups.add_output(parser).add_argument
+    add("--out", metavar="FILE", type=Path, help="each node's result, as .csv or .npz")
+    add("--trace", metavar="FILE.csv", type=Path, help="the spread and the bound at each check")
+    add(
+        "--plot",
+        metavar="FILE",
+        type=Path,
+        help="convergence and the network, as .png, .pdf or .svg",
+    )
+
+
+def _write(
+    path: Path,
+    placement: Placement,
+    result: Result,
+    names: Sequence[str],
+    missed: NotConverged | None,
+) -> None:
+    where = placement.team, path, placement.ids, placement.origin.n_ids
+    if path.suffix.lower() == ".csv":
+        if missed:
+            placement.team.on_root(lambda: files.mark(path, str(missed)))
+        files.write_csv(*where, placement.labels, result.values, names)
+        if not missed:
+            placement.team.on_root(lambda: files.mark(path, None))
+        return
+    by_node = {"node": placement.labels, "values": result.values}
+    answer: Any = result.by_component or result
+    if result.by_component:
+        by_node["component"] = result.by_component.of_node
+    facts = {name: getattr(result, name) for name in ("converged", "reason", "rounds", "method")}
+    files.write_npz(
+        *where,
+        by_node,
+        {"columns": names, "estimate": answer.estimate, "bound": answer.bound, **facts},
+    )
+
+
+def _describe_values(arguments: argparse.Namespace) -> str:
+    if arguments.values is None:
+        return (
+            f"attributes of {arguments.graph}"
+            if arguments.column
+            else "random, since no --values was given"
+        )
+    return str(arguments.values)
+
+
+def execute(arguments: argparse.Namespace, job: Job) -> int:
+    stat, team = arguments.stat, job.team
+    require_choice("--stat", stat, ("mean", "min", "max"))
+    for name in _ONLY_FOR_THE_MEAN if stat != "mean" else ():
+        if getattr(arguments, name) is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} does not work with --stat {stat}. Leave it out."
+            )
+    groups.check_outputs(team, arguments, out=(".csv", ".npz"), trace=(".csv",), plot=ENDINGS)
+    source = arguments.values if arguments.values is not None or arguments.column else "random"
+    seconds: dict[str, float] = {}
+    checks: list[Progress] = []
+
+    with opened(arguments, job) as net:
+        placement = placement_of(net)
+        with timed(seconds, "reading"):
+            values, names, notes = scatter(
+                placement,
+                source,
+                seed=arguments.seed or 0,
+                key=arguments.key,
+                columns=arguments.column,
+            )
+        values = values if values.ndim == 2 else values[:, None]
+        if stat == "mean":
+            result, missed = watched(
+                net.average,
+                values,
+                arguments,
+                job,
+                checks if arguments.trace or arguments.plot else None,
+            )
+        else:
+            result, missed = (net.maximum if stat == "max" else net.minimum)(values), None
+        with timed(seconds, "writing"):
+            if result.reason != "checkpointed":
+                if arguments.out:
+                    _write(arguments.out, placement, result, names, missed)
+                if arguments.trace or arguments.plot:
+                    checks = team.broadcast(
+                        checks, next(r for r, n in enumerate(placement.owned) if n)
+                    )
+                if arguments.trace:
+                    rows = [(check.rounds, check.spread, check.bound) for check in checks]
+                    team.on_root(
+                        lambda: files.write_table(
+                            arguments.trace, ("round", "spread", "bound"), rows
+                        )
+                    )
+                if arguments.plot:
+                    from mpicons.cli.plots import plot_run
+
+                    plot_run(
+                        arguments.plot, placement, checks, values[:, 0], names[0], result.method
+                    )
+        report = summary.run_report(job, placement, result, **seconds)
+
+    report |= {"stat": stat, **summary.answers(result, names)}
+    report["notes"] += notes
+    if stat != "mean":
+        report["method"] = "max-consensus"
+    if arguments.json:
+        job.console.json(report)
+    elif not arguments.quiet:
+        job.console.facts(
+            [
+                *summary.graph_lines(arguments.graph, placement, result.method),
+                ("values", _describe_values(arguments)),
+                *(("", note) for note in notes),
+                *summary.cost_lines(report),
+                *(summary.answer_lines(report, stat) if result.reason != "checkpointed" else ()),
+            ]
+        )
+    return summary.exit_status(job, missed)

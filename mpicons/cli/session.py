@@ -1,0 +1,64 @@
+"""What `run` and `track` do alike: open the network, watch the call, and keep a missed result."""
+
+import argparse
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from mpicons.cli.arguments import keywords
+from mpicons.cli.main import Job
+from mpicons.cli.progress import Meter
+from mpicons.consensus.driver import Progress
+from mpicons.network import Network
+from mpicons.results import NotConverged
+
+T = TypeVar("T")
+
+
+@contextlib.contextmanager
+def opened(arguments: argparse.Namespace, job: Job) -> Iterator[Network]:
+    """Collective. A signal to save that comes while the graph is being read is not lost."""
+    with contextlib.ExitStack() as stack:
+        if arguments.checkpoint is not None:
+            from mpicons.consensus.keeper import listening
+
+            stack.enter_context(listening(since=job.started))
+        yield stack.enter_context(
+            Network(arguments.graph, comm=job.team.comm, **keywords(arguments))
+        )
+
+
+def watched(
+    call: Callable[..., T],
+    values: Any,
+    arguments: argparse.Namespace,
+    job: Job,
+    checks: list[Progress] | None = None,
+    steps: int | None = None,
+) -> tuple[T, NotConverged | None]:
+    """Call with progress shown, and with the checks of the averaging added to a list, if given."""
+    meter = Meter(steps) if job.console.speaks and not arguments.quiet else None
+
+    def callback(progress: Progress) -> None:
+        if checks is not None and progress.spread is not None:
+            if checks and checks[-1].rounds == progress.rounds:
+                checks.pop()
+            checks.append(progress)
+        if meter:
+            meter(progress)
+
+    try:
+        return call(values, callback=callback if meter or checks is not None else None), None
+    except NotConverged as missed:
+        return missed.result, missed
+    finally:
+        if meter:
+            meter.clear()
+
+
+@contextlib.contextmanager
+def timed(seconds: dict[str, float], name: str) -> Iterator[None]:
+    began = time.perf_counter()
+    yield
+    seconds[name] = time.perf_counter() - began

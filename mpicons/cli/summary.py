@@ -1,0 +1,144 @@
+"""The report of a run, as the JSON object and as lines to read."""
+
+import decimal
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mpicons.cli.main import CHECKPOINTED, NOT_CONVERGED, Job
+from mpicons.errors import counted
+from mpicons.results import NotConverged, Result
+from mpicons.setup.placement import Placement
+from mpicons.version import __version__
+
+SCHEMA = 1
+MOST_LINES = 8
+
+
+def network_report(placement: Placement) -> dict[str, Any]:
+    """The fields that open every command's JSON."""
+    return {
+        "schema": SCHEMA,
+        "version": __version__,
+        "nodes": placement.n_nodes,
+        "edges": placement.n_edges,
+        "components": len(placement.origin.sizes),
+        "ranks": placement.team.size,
+        "weights": placement.weights,
+    }
+
+
+def graph_lines(
+    name: str, placement: Placement, method: str | None = None
+) -> list[tuple[str, str]]:
+    size = f"{counted(placement.n_nodes, 'node')}, {counted(placement.n_edges, 'edge')}"
+    line = f"{name}: {size}, on {counted(placement.team.size, 'rank')}"
+    return [("graph", line), *(("", note) for note in placement.notes_for(method))]
+
+
+def run_report(
+    job: Job, placement: Placement, result: Result, reading: float, writing: float
+) -> dict[str, Any]:
+    """Collective. All but the answers themselves. Each time is that of the slowest rank."""
+    read = placement.origin.read_seconds
+    mine = {
+        "read": read + reading,
+        "partition": max(0.0, placement.seconds - read),
+        **result.seconds,
+        "write": writing,
+        "total": time.monotonic() - job.started,
+    }
+    everyones = job.team.allgather(mine)
+    copied = (
+        "method", "converged", "reason", "rounds", "estimation_rounds", "agreements", "gap_used",
+        "lambda2", "alpha", "diameter_bound", "resumed_at", "messages", "bytes", "messages_per_node",
+    )  # fmt: skip
+    return {
+        **network_report(placement),
+        **{name: getattr(result, name) for name in copied},
+        "messages_per_rank": result.messages / placement.team.size,
+        "seconds": {name: max(times[name] for times in everyones) for name in mine},
+        "notes": list(placement.notes_for(result.method)),
+    }
+
+
+def answers(result: Result, names: Sequence[str]) -> dict[str, Any]:
+    """`columns`; with several components, their estimates are under `by_component` instead."""
+
+    def columns(estimate: Any, bound: Any) -> list[dict[str, Any]]:
+        return [{"name": n, "estimate": e, "bound": b} for n, e, b in zip(names, estimate, bound)]
+
+    if (parts := result.by_component) is None:
+        return {"columns": columns(result.estimate.tolist(), result.bound.tolist())}
+    assert parts.estimate is not None and parts.bound is not None
+    rows = zip(parts.sizes.tolist(), parts.estimate.tolist(), parts.bound.tolist())
+    return {
+        "columns": columns([None] * len(names), parts.bound.max(axis=0).tolist()),
+        "by_component": [{"nodes": size, "columns": columns(e, b)} for size, e, b in rows],
+    }
+
+
+def with_bound(estimate: float, bound: float) -> str:
+    """The estimate to a digit or two past what its bound vouches for, and the bound rounded up."""
+    if bound == 0 or not math.isfinite(bound):
+        return f"{estimate!r} ± {bound:g}"
+    digits = math.floor(math.log10(max(abs(estimate), bound))) - math.floor(math.log10(bound)) + 3
+    ceiling = decimal.Context(prec=2, rounding=decimal.ROUND_CEILING).create_decimal(repr(bound))
+    return f"{estimate:.{min(digits, 17)}g} ± {ceiling:g}"
+
+
+def answer_lines(report: dict[str, Any], stat: str) -> list[tuple[str, str]]:
+    parts = report.get("by_component", [report])
+    lines = []
+    for number in np.argsort([-part["nodes"] for part in parts], kind="stable")[: MOST_LINES + 1]:
+        where = f" in component {number} ({counted(parts[number]['nodes'], 'node')})" * (
+            len(parts) > 1
+        )
+        lines += [
+            f"{c['name']}{where}: {with_bound(c['estimate'], c['bound'])}"
+            for c in parts[number]["columns"]
+        ]
+    if len(lines) > MOST_LINES:
+        lines[MOST_LINES:] = ["... the rest are in --json and --out"]
+    return [(stat if index == 0 else "", line) for index, line in enumerate(lines)]
+
+
+def cost_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
+    method = f"{report['method']}, {report['weights']} weights"
+    if report["method"] == "push-sum":
+        method = "push-sum"
+    if report["method"] == "polyfilter":
+        method += "; the filter was designed centrally, and that is not counted"
+    if report["lambda2"] is not None:
+        method += f"; λ₂ = {report['lambda2']:.9g}, α* = {report['alpha']:.7g}"
+    elif report["gap_used"] is not None:
+        method += f"; working gap {report['gap_used']:.3g}"
+    outcome = (
+        report["reason"]
+        if report["converged"] or report["reason"] == "fixed-rounds"
+        else f"NOT CONVERGED ({report['reason']})"
+    )
+    outcome += f" after {counted(report['rounds'], 'round')}"
+    if report["estimation_rounds"]:
+        outcome += f" ({report['estimation_rounds']:,} to estimate λ₂)"
+    outcome += f" and {counted(report['agreements'], 'agreement')}"
+    if report["diameter_bound"]:
+        outcome += f" of {counted(report['diameter_bound'], 'hop')}"
+    if report["resumed_at"] is not None:
+        outcome += f"; resumed at round {report['resumed_at']:,}"
+    traffic = (
+        f"{report['messages_per_node']:,.0f} a node; {report['messages_per_rank']:,.0f} a rank, "
+        f"{report['bytes'] / 1e6:,.1f} MB in all"
+    )
+    seconds = ", ".join(f"{name} {value:.2f}" for name, value in report["seconds"].items())
+    return [("method", method), ("outcome", outcome), ("messages", traffic), ("seconds", seconds)]
+
+
+def exit_status(job: Job, missed: NotConverged | None) -> int:
+    if missed is None:
+        return 0
+    job.console.warn(str(missed))
+    return CHECKPOINTED if getattr(missed.result, "reason", "") == "checkpointed" else NOT_CONVERGED

@@ -1,0 +1,166 @@
+"""Readings that change: each node adds its own change to its state, and the averaging goes on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Flags, Floats
+from mpicons.consensus.agreement import Agreement, both_signs, split
+from mpicons.consensus.auto import Memory
+from mpicons.consensus.averaging import DIVERGED, RUNNING, Averaging, Method
+from mpicons.consensus.certificate import tolerated
+from mpicons.consensus.driver import Progress, Task
+from mpicons.consensus.options import Options
+
+
+@dataclass(frozen=True)
+class Trail:
+    """Where a network was left after its last step, in the users' units."""
+
+    kernel: tuple[str, float]
+    arrays: dict[str, Floats]
+    readings: Floats
+    carried: Floats
+
+
+class Tracking(Task):
+    """One `Averaging` for each step of a (steps, n_owned, k) series."""
+
+    def __init__(
+        self,
+        agreement: Agreement,
+        options: Options,
+        method: Method,
+        series: Floats,
+        trail: Trail | None,
+        memory: Memory,
+        learn: Callable[[Averaging], None],
+    ) -> None:
+        self._agreement, self._mixer, self._options = agreement, agreement.mixer, options
+        self._method, self._series, self._memory, self._learn = method, series, memory, learn
+        fits = trail and trail.kernel == method.kernel and trail.readings.shape == series[0].shape
+        self._trail = trail if fits else None
+        self._current = Averaging(agreement, options, method, series[0])
+        self._values = np.zeros((series.shape[1], len(series), series.shape[2]))
+        self.step = 0
+        shape = len(series), len(agreement.mixer.site.sizes), series.shape[2]
+        self.estimate, self.bound = np.zeros(shape), np.zeros(shape)
+        self.rounds, self.reason = np.zeros((2, len(series)), np.int64)
+
+    @property
+    def values(self) -> Floats:
+        return self._values.transpose(1, 0, 2)
+
+    def choose_kernel(self) -> None:
+        self._current.choose_kernel()
+
+    def begin(self) -> None:
+        if self._trail is None:
+            self._current.begin()
+        else:
+            self._mixer.kernel.restore(self._trail.arrays)
+            self._begin_step(self._trail.readings, self._trail.carried, first_round=0)
+
+    def _start_afresh(self, which: Flags, readings: Floats) -> None:
+        kernel, block = self._mixer.kernel, self._mixer.site.block
+        old = kernel.arrays()
+        kernel.start(readings)
+        at_nodes = np.broadcast_to(block.at_nodes(which), block.n_owned)
+        at_entries = np.repeat(at_nodes, np.diff(block.indptr))
+        kernel.restore({
+            name: np.where((at_entries if name in kernel.edge_arrays else at_nodes)[:, None], new, old[name])
+            for name, new in kernel.arrays().items()
+        })  # fmt: skip
+
+    def _begin_step(self, earlier: Floats, carried: Floats, first_round: int) -> None:
+        options, readings = self._options, self._series[self.step]
+        change = readings - earlier
+        self._mixer.kernel.add(change)
+        agreed = self._agreement.now(np.concatenate([both_signs(readings), abs(change)], axis=1))
+        k = readings.shape[1]
+        extremes, fresh, moved = agreed[:, : 2 * k], agreed[:, 2 * k : 4 * k], agreed[:, 4 * k :]
+        carried = (
+            carried
+            + np.spacing(moved)
+            + np.spacing(np.maximum(abs(extremes[:, :k]), abs(extremes[:, k:])))
+        )
+        # Starting from the readings alone sheds all the rounding carried so far.
+        spread, fresh_spread = np.subtract(*split(extremes)), np.subtract(*split(fresh))
+        clean = carried < tolerated(fresh, options.tol, options.atol) / 4
+        if options.rounds is None:
+            worthwhile = clean & (spread < fresh_spread)
+        else:
+            worthwhile = np.isfinite(spread) & (clean | (carried < fresh_spread / 1024))
+        afresh = ~worthwhile.any(axis=1) | ~(np.isfinite(spread) & (clean | worthwhile)).all(axis=1)
+        if afresh.any():
+            self._start_afresh(afresh, readings)
+            extremes = np.where(afresh[:, None], fresh, extremes)
+            carried = np.where(afresh[:, None], 0.0, carried)
+        self._current = Averaging(self._agreement, options, self._method, readings)
+        self._current.begin_with(extremes, fresh, carried, first_round)
+
+    def wait(self) -> int:
+        return 0 if self._current.finished else self._current.wait()
+
+    def coefficients(self, rounds: int) -> tuple[Floats, Floats]:
+        return self._current.coefficients(rounds)
+
+    def _leave(self) -> Floats:
+        carried = self._current.certificate.leave(self._mixer.kernel)
+        return np.where((self._current.reason == DIVERGED)[:, None], np.inf, carried)
+
+    def check(self) -> None:
+        current, step = self._current, self.step
+        if not current.finished:
+            current.check()
+            return
+        self._values[:, step] = current.values()
+        self.estimate[step], self.bound[step] = (
+            current.certificate.estimate(),
+            current.certificate.bound(),
+        )
+        self.rounds[step] = self._mixer.rounds - current.first_round
+        self.reason[step] = current.reason.max()
+        self._learn(current)
+        if step + 1 == len(self._series):
+            self.finished = True
+        else:
+            self.step += 1
+            self._begin_step(self._series[step], self._leave(), self._mixer.rounds)
+
+    def abandon(self) -> None:
+        """For a run that stops at a checkpoint: the steps not reached have no answer."""
+        self.reason[self.step :] = RUNNING
+        self.estimate[self.step :], self.bound[self.step :] = np.nan, np.inf
+        self._values[:, self.step :] = self._series[self.step :].transpose(1, 0, 2)
+
+    def trail(self) -> Trail:
+        """Once finished."""
+        carried = self._leave()
+        return Trail(
+            self._method.kernel, self._mixer.kernel.arrays(), self._series[-1].copy(), carried
+        )
+
+    def progress(self) -> Progress:
+        return replace(self._current.progress(), step=self.step)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "steps": super().state(),
+            "current": self._current.state(),
+            "memory": self._memory.state(),
+        }
+
+    def arrays(self) -> dict[str, Floats]:
+        return {"history": self._values.reshape(len(self._values), -1), **self._current.arrays()}
+
+    def resume(self, state: dict[str, Any], arrays: dict[str, Floats]) -> None:
+        self.restore(state["steps"])
+        self._memory.restore(state["memory"])
+        self._values[:] = arrays["history"].reshape(self._values.shape)
+        self._current = Averaging(
+            self._agreement, self._options, self._method, self._series[self.step]
+        )
+        self._current.resume(state["current"], arrays)

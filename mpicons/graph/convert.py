@@ -1,0 +1,74 @@
+"""Graphs and matrices that a program already holds, as tidy arrays."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats, Ints, object_array
+from mpicons.errors import InputError
+from mpicons.graph.csr import Graph, Nodes, from_edges
+from mpicons.graph.limits import require_room
+
+
+def _label_array(labels: list[Any]) -> Array:
+    plain = (
+        isinstance(x, Integral) and not isinstance(x, bool) and abs(int(x)) < 2**63 for x in labels
+    )
+    return np.array(labels, np.int64) if all(plain) else object_array(labels)
+
+
+def _positions(graph: Any) -> Floats | None:
+    try:
+        points = np.array([place for _, place in graph.nodes(data="pos")], float)
+    except (TypeError, ValueError):
+        return None
+    return points if points.ndim == 2 and np.isfinite(points).all() else None
+
+
+def _from_networkx(graph: Any) -> Graph:
+    number = {label: index for index, label in enumerate(graph)}
+    ends = np.fromiter((number[end] for edge in graph.edges() for end in edge), np.int64)
+    nodes = Nodes(_label_array(list(number)), coordinates=_positions(graph))
+    return from_edges(nodes, ends[0::2], ends[1::2], directed=graph.is_directed())
+
+
+def matrix_entries(matrix: Any, what: str) -> tuple[int, Ints, Ints, Floats]:
+    """The size and the nonzero (rows, columns, values) of a square SciPy or NumPy matrix."""
+    from scipy.sparse import coo_array
+
+    shape = matrix.shape
+    if (
+        len(shape) != 2
+        or shape[0] != shape[1]
+        or not issubclass(matrix.dtype.type, Real | np.bool_)
+    ):
+        raise InputError(
+            f"{what} is a matrix of shape {shape} and type {matrix.dtype}. Give a square, real one."
+        )
+    require_room(what, shape[0], 0)
+    entries = coo_array(matrix, dtype=float, copy=True)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    return shape[0], entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+
+
+def is_matrix(thing: Any) -> bool:
+    return isinstance(thing, np.ndarray) or hasattr(thing, "tocoo")
+
+
+def as_graph(source: Any) -> Graph:
+    """A networkx graph, in its own node order; or a matrix, whose nonzero entries are links."""
+    if isinstance(source, Graph):
+        return source
+    if hasattr(source, "is_directed") and hasattr(source, "adjacency"):
+        return _from_networkx(source)
+    if not is_matrix(source):
+        raise InputError(
+            f"The graph on rank 0 is a {type(source).__name__}. Give a networkx graph, a SciPy "
+            "sparse matrix, a path, or text such as 'grid:10x10'."
+        )
+    n, tails, heads, values = matrix_entries(source, "The graph")
+    if np.isnan(values).any():
+        raise InputError("The graph's matrix holds NaN. Use 0 for a missing link.")
+    return from_edges(Nodes(np.arange(n), numbered=True), tails, heads, directed=True)

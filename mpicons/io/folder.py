@@ -1,0 +1,213 @@
+"""Partition folders: a graph stored part after part, so that a rank reads one range of each file.
+
+Within a part the rows are in breadth-first order, so that any range is a fair block and the
+folder serves any number of ranks. `docs/files.md` gives the format.
+"""
+
+import json
+import os
+import shutil
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpicons import seeded
+from mpicons.arrays import Array, Ints, object_array, offsets
+from mpicons.errors import InputError
+from mpicons.graph.csr import Nodes
+from mpicons.graph.limits import require_room
+from mpicons.graph.rows import Rows
+from mpicons.io.atomic import cannot_write
+from mpicons.parallel.team import Team
+
+FORMAT, VERSION = "mpicons partition", 1
+MANIFEST = "partition.json"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    nodes: int
+    edges: int
+    parts: int
+    part_starts: list[int]
+    components: int
+    strong_sizes: list[int]
+    numbered: bool
+    attributes: list[str]
+    notes: list[str]
+    checksums: dict[str, int]
+
+
+def checksum(array: Array, first: int = 0) -> int:
+    """Of items that start at index `first` of a file. Those of adjoining ranges add, mod 2⁶⁴."""
+    words = np.ascontiguousarray(array).reshape(-1).view(f"<u{array.itemsize}")
+    first *= int(np.prod(array.shape[1:]))
+    total = 0
+    for start in range(0, len(words), 2**16):
+        piece = words[start : start + 2**16]
+        places = np.arange(first + start, first + start + len(piece), dtype=np.uint64)
+        total += int(seeded.mix(places * seeded.GOLDEN + piece).sum())
+    return total % 2**64
+
+
+def _arrays(rows: Rows, nodes: Nodes) -> tuple[dict[str, Array], list[str]]:
+    arrays = {"ids": rows.ids, "degrees": np.diff(rows.indptr), "neighbors": rows.neighbors}
+    if rows.direction is not None:
+        arrays["direction"] = rows.direction
+    if nodes.coordinates is not None:
+        arrays["coordinates"] = nodes.coordinates[rows.ids]
+    labels = nodes.labels[rows.ids]
+    if labels.dtype == object:
+        texts = [str(label).encode() for label in labels]
+        arrays["label_lengths"] = np.fromiter(map(len, texts), np.int64, len(texts))
+        arrays["label_text"] = np.frombuffer(b"".join(texts), np.uint8)
+    else:
+        arrays["labels"] = labels
+    numeric = [name for name, column in nodes.attributes.items() if column.dtype == float]
+    if numeric:
+        arrays["attributes"] = np.column_stack([nodes.attributes[n][rows.ids] for n in numeric])
+    return arrays, numeric
+
+
+def require_free(path: Path) -> None:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"--out {path} already holds something. Remove it, or name a new folder.")
+    if not os.access(path.absolute().parent, os.W_OK):
+        raise InputError(f"--out {path}: the folder {path.parent} is missing or read-only.")
+
+
+def write(path: Path, rows: Rows, nodes: Nodes, part_starts: Ints, facts: dict[str, Any]) -> None:
+    """Store rows that are already in their stored order. The folder appears whole or not at all."""
+    arrays, attributes = _arrays(rows, nodes)
+    arrays["indptr"] = rows.indptr[:-1]
+    if "label_lengths" in arrays:
+        arrays["label_starts"] = offsets(arrays["label_lengths"])[:-1]
+    manifest = Manifest(
+        nodes=len(rows.ids),
+        edges=len(rows.neighbors) // 2,
+        parts=len(part_starts) - 1,
+        part_starts=part_starts.tolist(),
+        numbered=nodes.numbered,
+        attributes=attributes,
+        checksums={name: checksum(array) for name, array in arrays.items()},
+        **facts,
+    )
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        scratch.mkdir()
+        for name, array in arrays.items():
+            np.save(scratch / f"{name}.npy", array, allow_pickle=False)
+        text = json.dumps({"format": FORMAT, "version": VERSION, **asdict(manifest)}, indent=1)
+        (scratch / MANIFEST).write_text(text + "\n")
+        scratch.replace(target)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _damaged(path: Path, what: object) -> InputError:
+    return InputError(f"The partition folder {path} is damaged ({what}). Run `partition` again.")
+
+
+def _read_manifest(path: Path) -> Manifest:
+    if not (path / MANIFEST).exists():
+        raise InputError(
+            f"{path} is a folder without {MANIFEST}. Name a graph file, or a folder made by "
+            "`mpicons partition` that every host can see."
+        )
+    try:
+        fields = json.loads((path / MANIFEST).read_text())
+        if fields.pop("format") != FORMAT:
+            raise ValueError("not a partition")
+        if (version := fields.pop("version")) == VERSION:
+            return Manifest(**fields)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise _damaged(path, f"{MANIFEST}: {error}") from None
+    raise InputError(
+        f"{path} has format version {version}, and this mpicons reads {VERSION}. Upgrade mpicons."
+    )
+
+
+class _Reader:
+    """Reads ranges of the files, and keeps their checksums."""
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path, self.stored = path, manifest.checksums
+        self.checksums: dict[str, int] = {}
+
+    def read(self, name: str, start: int, stop: int) -> Array:
+        try:
+            piece = np.array(np.load(self.path / f"{name}.npy", mmap_mode="r")[start:stop])
+            self.checksums[name] = checksum(piece, start)
+        except (OSError, ValueError, EOFError, TypeError, SyntaxError) as error:
+            raise _damaged(self.path, f"{name}.npy: {error}") from None
+        if len(piece) != stop - start:
+            raise _damaged(self.path, f"{name}.npy is too short")
+        return piece
+
+    def runs(self, starts: str, lengths: str, start: int, stop: int) -> tuple[Ints, int, int]:
+        """The offsets of some runs from the first of them, and where they lie in their file."""
+        first, local = self.read(starts, start, stop)[:1], offsets(self.read(lengths, start, stop))
+        return local, int(first.sum()), int(first.sum() + local[-1])
+
+    def labels(self, start: int, stop: int) -> Array:
+        if "labels" in self.stored:
+            return self.read("labels", start, stop)
+        cuts, low, high = self.runs("label_starts", "label_lengths", start, stop)
+        text, places = self.read("label_text", low, high).tobytes(), cuts.tolist()
+        return object_array(
+            [text[a:b].decode(errors="replace") for a, b in zip(places, places[1:])]
+        )
+
+    def verify(self, everyones: list[dict[str, int]]) -> None:
+        for name in self.checksums:
+            if sum(sums[name] for sums in everyones) % 2**64 != self.stored.get(name):
+                raise _damaged(self.path, f"{name}.npy fails its checksum")
+
+
+def _range_of(manifest: Manifest, rank: int, ranks: int) -> int:
+    """Where a rank's rows start: between parts if the counts allow, else within one."""
+    part, rest = divmod(manifest.parts * rank, ranks)
+    starts = manifest.part_starts
+    return starts[part] + ((starts[part + 1] - starts[part]) * rest // ranks if rest else 0)
+
+
+def read_share(team: Team, path: Path) -> tuple[Rows, Manifest]:
+    """Collective. This rank's rows, checked."""
+    manifest, crowd = team.agreed(lambda: _read_manifest(path)), team.ranks_on_host()
+    reader = _Reader(path, manifest)
+
+    def read() -> Rows:
+        require_room(
+            str(path), manifest.nodes, manifest.edges, ranks=team.size, ranks_on_host=crowd
+        )
+        span = (
+            _range_of(manifest, team.rank, team.size),
+            _range_of(manifest, team.rank + 1, team.size),
+        )
+        indptr, low, high = reader.runs("indptr", "degrees", *span)
+        data = {"labels": reader.labels(*span)}
+        if "coordinates" in reader.stored:
+            data["coordinates"] = reader.read("coordinates", *span)
+        direction = reader.read("direction", low, high) if "direction" in reader.stored else None
+        return Rows(
+            reader.read("ids", *span), indptr, reader.read("neighbors", low, high), direction, data
+        )
+
+    rows = team.agreed(read)
+    reader.verify(team.allgather(reader.checksums))
+    return rows.take(np.argsort(rows.ids)), manifest
+
+
+def read_nodes(path: Path) -> Nodes:
+    """All the labels and attributes, for joining values to them."""
+    manifest = _read_manifest(path)
+    reader, n = _Reader(path, manifest), manifest.nodes
+    order, labels = np.argsort(reader.read("ids", 0, n)), reader.labels(0, n)
+    table = reader.read("attributes", 0, n)[order].T if manifest.attributes else ()
+    reader.verify([reader.checksums])
+    return Nodes(labels[order], manifest.numbered, dict(zip(manifest.attributes, table)))

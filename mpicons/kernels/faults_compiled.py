@@ -1,0 +1,93 @@
+"""The compiled steps of `faults.py`. Each does the rounds from `start` to `stop`."""
+
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Array, Flags, Floats, Ints
+from mpicons.kernels.jit import compiled, inline
+from mpicons.seeded import FIRST_FACTOR, GOLDEN, SECOND_FACTOR
+
+
+@inline
+def _working(key: Any, turn: int, threshold: Any) -> bool:
+    z = key + np.uint64(turn + 1) * GOLDEN
+    z = (z ^ z >> np.uint64(30)) * FIRST_FACTOR
+    z = (z ^ z >> np.uint64(27)) * SECOND_FACTOR
+    return z ^ z >> np.uint64(31) >= threshold
+
+
+@compiled(
+    "void(int64[::1], int32[::1], float64[::1], int64[::1], float64[:, ::1], float64[:, ::1],"
+    " uint64[::1], uint64, int64, float64[:, ::1], float64[:, ::1], int64, int64)"
+)
+def link_rounds(
+    indptr: Ints,
+    columns: Ints,
+    weights: Floats,
+    component: Ints,
+    x: Floats,
+    flow: Floats,
+    keys: Array,
+    threshold: Any,
+    clock: int,
+    a: Floats,
+    b: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    n = len(component)
+    change = np.empty(n)
+    for turn in range(start, stop):
+        for column in range(x.shape[1]):
+            for node in range(n):
+                a_now, b_now = a[turn, component[node]], b[turn, component[node]]
+                own, total = x[node, column], 0.0
+                for entry in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+                    pull = weights[entry] * (x[np.uint32(columns[entry]), column] - own)
+                    moved = a_now * flow[entry, column] + b_now * pull
+                    moved = moved if _working(keys[entry], clock + turn, threshold) else 0.0
+                    flow[entry, column] = moved
+                    total += moved
+                change[node] = total
+            for node in range(n):
+                x[node, column] += change[node]
+
+
+@compiled(
+    "void(int64[::1], int32[::1], boolean[::1], float64[:, ::1], int64[::1], float64[:, ::1],"
+    " float64[:, ::1], float64[:, ::1], uint64[::1], uint64, int64, float64[:, ::1], int64, int64)"
+)
+def push_rounds(
+    indptr: Ints,
+    columns: Ints,
+    incoming: Flags,
+    ways: Floats,
+    component: Ints,
+    mass: Floats,
+    shares: Floats,
+    in_flight: Floats,
+    keys: Array,
+    threshold: Any,
+    clock: int,
+    b: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    n, width = mass.shape
+    for turn in range(start, stop):
+        for node in range(n):
+            for column in range(width):
+                shares[node, column] = mass[node, column] / ways[node, 0]
+        for node in range(n):
+            if b[turn, component[node]] == 0:
+                continue
+            for column in range(width):
+                total = 0.0
+                for entry in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+                    if incoming[entry]:
+                        owed = in_flight[entry, column] + shares[np.uint32(columns[entry]), column]
+                        arrives = _working(keys[entry], clock + turn, threshold)
+                        total += owed if arrives else 0.0
+                        in_flight[entry, column] = 0.0 if arrives else owed
+                mass[node, column] = shares[node, column] + total

@@ -1,0 +1,179 @@
+"""The order and storage of a block's rows for the compiled kernel.
+
+Rows are put in breadth-first order from the rank's boundary and cut into *bands*, each of which
+touches only the band before and the band after. Within a band, rows are sorted by degree and
+stored in *slices* of eight that are updated in lockstep (sliced ELLPACK).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats, Ints, distinct
+from mpicons.kernels.block import Block
+from mpicons.kernels.jit import compiled, inline
+
+LANES = 8
+MIN_BAND = 512  # rows; below this, stepping between bands costs more than it saves
+WINDOW = 4096  # rows sorted by degree together; more would scatter the neighbours
+
+# The fields of a slice. A *step* of a slice is one neighbour for each of its eight rows.
+STEPS, KIND, PLACE, WEIGHT = range(4)
+# Its kinds. Neighbours are given as offsets from the slice's first row.
+RUN = 0  # each step's eight neighbours are consecutive: one offset a step, in `far`
+NEAR = 1  # eight 16-bit offsets a step, in `near`
+FAR = 2  # eight 32-bit offsets a step, in `far`
+
+
+class Layout(NamedTuple):
+    position: Ints
+    """Where each owned node's row is. Ghosts follow the last slice."""
+    bands: Ints
+    """The first slice of each band, and the number of slices."""
+    slices: Ints
+    near: Array
+    far: Array
+    weights: Floats
+
+
+@compiled("int32[::1](int64[::1], int32[::1], int32[::1], int32[::1])")
+def _breadth_first(indptr: Ints, columns: Ints, seeds: Ints, restarts: Ints) -> Ints:
+    """Owned nodes by distance from the seeds; those out of reach, from the next of `restarts`."""
+    n = len(restarts)
+    order = np.empty(n, np.int32)
+    seen = np.zeros(n, np.bool_)
+    tail = restart = 0
+    for seed in seeds:
+        order[tail], seen[seed] = seed, True
+        tail += 1
+    for head in range(n):
+        if head == tail:
+            while seen[restarts[restart]]:
+                restart += 1
+            order[tail], seen[restarts[restart]] = restarts[restart], True
+            tail += 1
+        for entry in range(indptr[order[head]], indptr[order[head] + 1]):
+            node = columns[entry]
+            if node < n and not seen[node]:
+                order[tail], seen[node] = node, True
+                tail += 1
+    return order
+
+
+@compiled("int64(int64[::1], int32[::1], int32[::1], int32[::1], int64, int64[::1])")
+def _cut_bands(
+    indptr: Ints, columns: Ints, order: Ints, position: Ints, reach: int, bands: Ints
+) -> int:
+    """Fill in `bands` and count them. The first band takes at least `reach` rows."""
+    n = len(order)
+    count = start = 0
+    while start < n:
+        count += 1
+        bands[count] = (min(n, max(reach, start + MIN_BAND)) + LANES - 1) // LANES
+        for row in range(start, min(n, bands[count] * LANES)):
+            for entry in range(indptr[order[row]], indptr[order[row] + 1]):
+                if columns[entry] < n:
+                    reach = max(reach, position[columns[entry]] + 1)
+        start = bands[count] * LANES
+    return count
+
+
+@inline
+def _repeats(array: Array, earlier: int, start: int, count: int) -> bool:
+    """Whether the `count` items from `start` also stand at `earlier`."""
+    same = earlier + count <= start
+    index = 0
+    while same and index < count:
+        same = array[earlier + index] == array[start + index]
+        index += 1
+    return same
+
+
+@compiled(
+    "UniTuple(int64, 3)(int64[::1], int32[::1], float64[::1], int32[::1], int32[::1],"
+    " int64[:, ::1], int16[::1], int32[::1], float64[::1])"
+)
+def _fill(
+    indptr: Ints,
+    columns: Ints,
+    entry_weights: Floats,
+    order: Ints,
+    position: Ints,
+    slices: Ints,
+    near: Array,
+    far: Array,
+    weights: Floats,
+) -> tuple[int, int, int]:
+    """Store each slice in its narrowest kind; return how much of the three arrays is used."""
+    n = len(order)
+    n_near = n_far = n_weights = last_run = last_weights = 0
+    for index in range(len(slices)):
+        first, steps = index * LANES, slices[index, STEPS]
+        is_run = is_near = True
+        for lane in range(LANES):
+            start = stop = 0
+            if first + lane < n:
+                start, stop = indptr[order[first + lane]], indptr[order[first + lane] + 1]
+            for step in range(steps):
+                offset, weight = lane, 0.0  # a short row is padded with links to itself
+                if start + step < stop:
+                    node = columns[start + step]
+                    row = position[node] if node < n else len(slices) * LANES + node - n
+                    offset, weight = row - first, entry_weights[start + step]
+                far[n_far + step * LANES + lane] = offset
+                weights[n_weights + step * LANES + lane] = weight
+                is_run &= offset == far[n_far + step * LANES] + lane
+                is_near &= abs(offset) < 2**15
+
+        # Regular graphs repeat themselves, and what is stored once stays in the cache.
+        if not _repeats(weights, last_weights, n_weights, steps * LANES):
+            last_weights = n_weights
+            n_weights += steps * LANES
+        slices[index, WEIGHT] = last_weights
+        if is_run:
+            for step in range(steps):
+                far[n_far + step] = far[n_far + step * LANES]
+            if not _repeats(far, last_run, n_far, steps):
+                last_run = n_far
+                n_far += steps
+            slices[index, KIND], slices[index, PLACE] = RUN, last_run
+        elif is_near:
+            for item in range(steps * LANES):
+                near[n_near + item] = far[n_far + item]
+            slices[index, KIND], slices[index, PLACE] = NEAR, n_near
+            n_near += steps * LANES
+        else:
+            slices[index, KIND], slices[index, PLACE] = FAR, n_far
+            n_far += steps * LANES
+    return n_near, n_far, n_weights
+
+
+def _inverse(order: Ints) -> Ints:
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order), dtype=order.dtype)
+    return position
+
+
+def lay_out(block: Block) -> Layout:
+    n, rows = block.n_owned, (block.indptr, block.columns)
+    # A first search finds a far end to start from, and lines the boundary up along itself.
+    scout = _breadth_first(*rows, np.zeros(0, np.int32), np.arange(n, dtype=np.int32))
+    boundary = scout[distinct(_inverse(scout)[block.send_rows])]
+    order = _breadth_first(*rows, boundary, scout[::-1].copy())
+
+    bands = np.zeros(n // MIN_BAND + 2, np.int64)
+    bands = bands[: 1 + _cut_bands(*rows, order, _inverse(order), len(boundary), bands)]
+    degree = np.diff(block.indptr)[order]
+    for start, stop in zip(bands[:-1] * LANES, bands[1:] * LANES):
+        cuts = np.linspace(start, stop, (stop - start) // WINDOW + 2).astype(int) // LANES * LANES
+        for window in map(slice, cuts[:-1], cuts[1:]):
+            by_degree = np.argsort(-degree[window], kind="stable")
+            order[window], degree[window] = order[window][by_degree], degree[window][by_degree]
+
+    slices = np.empty((bands[-1], 4), np.int64)
+    slices[:, STEPS] = degree[::LANES]
+    room = int(slices[:, STEPS].sum()) * LANES  # pages that are never written cost no memory
+    stores = np.empty(room, np.int16), np.empty(room, np.int32), np.empty(room)
+    position = _inverse(order)
+    used = _fill(*rows, block.weights, order, position, slices, *stores)
+    return Layout(position, bands, slices, *(store[:size] for store, size in zip(stores, used)))

@@ -1,0 +1,93 @@
+"""The two-tap update as a compiled kernel."""
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats
+from mpicons.kernels.block import Block
+from mpicons.kernels.layout import LANES, Layout
+from mpicons.kernels.sweep import find_extremes, sweeper
+from mpicons.kernels.two_tap import TwoTapState
+
+CACHE_BYTES = 8 << 20  # what the bands under a sweep may fill
+MAX_DEPTH = 64
+
+
+def _aligned(shape: tuple[int, ...], kind: type = np.float64) -> Array:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(kind).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(kind).reshape(shape)
+
+
+def _stored_weights(weights: Floats, one_column: bool) -> Array:
+    """The weights, or 16-bit reciprocals of them where those are exact and spare the memory bus.
+
+    Padding may take any weight, since it multiplies x_i − x_i; but a user's W may hold true zeros.
+    """
+    if one_column and weights.nbytes > CACHE_BYTES:
+        reciprocals = np.empty(len(weights), np.uint16)
+        for start in range(0, len(weights), 2**16):
+            piece = weights[start : start + 2**16]
+            piece = np.where(piece == 0, 1.0, piece)
+            rounded = np.clip(np.rint(1 / piece), 1, 2**16 - 1)
+            if not np.array_equal(1 / rounded, piece):
+                break
+            reciprocals[start : start + 2**16] = rounded
+        else:
+            return reciprocals
+    stored = _aligned(weights.shape)
+    stored[:] = weights
+    return stored
+
+
+class TwoTapCompiled(TwoTapState):
+    def __init__(self, block: Block, columns: int, layout: Layout) -> None:
+        stride = 1 << (columns - 1).bit_length() if columns < 8 else -(-columns // 8) * 8
+        lanes = min(stride, 8 if stride % 16 else 16)
+        first_ghost = len(layout.slices) * LANES
+        rows = -(-(first_ghost + block.n_ghosts) // LANES) * LANES
+        super().__init__(block, columns, _aligned((2, rows, stride)), layout.position)
+        self._ghosts = self._taps[:, first_ghost : first_ghost + block.n_ghosts, :columns]
+        self._flat = self._taps.reshape(2, -1)
+
+        self._parts = np.zeros(0 if self._component is None else first_ghost, np.int32)
+        if self._component is not None:
+            self._parts[: block.n_owned] = self._component
+        weights = _stored_weights(layout.weights, columns == 1 and bool(block.weights.all()))
+        self._sweep = sweeper(lanes, weights.dtype.name, self._component is not None)
+        structure = layout.bands, layout.slices, layout.near, layout.far, weights, self._parts
+        self._fixed = (*structure, self._flat, stride)
+        self._n_bands = len(layout.bands) - 1
+
+        sizes = np.diff(layout.bands) / layout.bands[-1]
+        band_bytes = (sum(part.nbytes for part in structure) + self._taps.nbytes) * (sizes @ sizes)
+        self.depth = int(np.clip(CACHE_BYTES // band_bytes, 1, MAX_DEPTH))
+
+    def pack(self, messages: Floats) -> None:
+        messages[:] = self._taps[self._now].take(self._send_rows, axis=0)[:, : self.columns]
+
+    def interior(self, a: Floats, b: Floats) -> None:
+        if self._n_bands > 1:
+            self._sweep(*self._fixed, self._now, a, b, 0, len(a), len(a), self._n_bands, True)
+
+    def finish(self, step: int, ghosts: Floats, a: Floats, b: Floats) -> None:
+        self._ghosts[self._now] = ghosts
+        waiting = min(step + 1, self._n_bands)
+        self._sweep(*self._fixed, self._now + step & 1, a, b, step, step + 1, 1, waiting, False)
+        self._now = 1 - self._now
+
+    def run_alone(self, a: Floats, b: Floats) -> None:
+        self._sweep(*self._fixed, self._now, a, b, 0, len(a), self.depth, self._n_bands, False)
+        self._now = (self._now + len(a)) & 1
+
+    def extremes(self) -> Floats:
+        stride, components = self._taps.shape[2], self.block.n_components
+        span = stride if len(self._parts) else stride * max(1, 128 // stride)
+        found = np.full((2, components, span), -np.inf)
+        found[1] = np.inf
+        owned = self._flat[self._now, : self.block.n_owned * stride]
+        find_extremes(owned, stride, self._parts, found[0], found[1])
+        found[1] *= -1
+        both = found.reshape(2, components, -1, stride).max(axis=2)[:, :, : self.columns]
+        return np.concatenate([both[0], both[1]], axis=1)

@@ -1,0 +1,89 @@
+"""The update behind every symmetric method, as node i sees it:
+
+    x(t+1)_i = x_i + (a·(x_i − x(t−1)_i) + b·Σ_j W_ij·(x_j − x_i))
+
+Working in differences keeps the mean from drifting, and x(t+1) overwrites x(t−1).
+"""
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats, Ints
+from mpicons.kernels.base import Kernel, RowSums
+from mpicons.kernels.block import Block
+
+
+class TwoTapState(Kernel):
+    """x(t) and x(t−1), in any order of rows that has the owned nodes first."""
+
+    def __init__(self, block: Block, columns: int, taps: Floats, position: Ints | None) -> None:
+        """`taps` is (2, rows, at least k); `position` is each owned node's row, if not its own."""
+        super().__init__(block, columns, width=columns)
+        self._taps = taps
+        self._now = 0
+        self._owned = taps[:, : block.n_owned, :columns]
+        self._position = slice(None) if position is None else position
+        self._send_rows = block.send_rows if position is None else position[block.send_rows]
+        self._send_rows = self._send_rows.astype(np.intp)
+        self._component = block.component
+        if position is not None and block.component is not None:
+            self._component = np.empty_like(block.component)
+            self._component[position] = block.component
+
+    def _by_row(self, by_component: Array) -> Array:
+        return by_component if self._component is None else by_component[self._component]
+
+    def _read(self, tap: int) -> Floats:
+        rows = self._owned[tap][self._position]
+        return rows.copy() if isinstance(self._position, slice) else rows
+
+    def start(self, values: Floats) -> None:
+        self._owned[0][self._position] = values
+        self._owned[1] = self._owned[0]
+
+    def arrays(self) -> dict[str, Floats]:
+        return {"x": self._read(self._now), "previous": self._read(1 - self._now)}
+
+    def restore(self, arrays: dict[str, Floats]) -> None:
+        self._owned[self._now][self._position] = arrays["x"]
+        self._owned[1 - self._now][self._position] = arrays["previous"]
+
+    def values(self) -> Floats:
+        return self._read(self._now)
+
+    def add(self, change: Floats) -> None:
+        for tap in self._owned:
+            tap[self._position] += change
+
+    def shift(self, amount: Floats) -> None:
+        self._owned -= self._by_row(amount)
+
+    def scale(self, exponent: Ints) -> None:
+        np.ldexp(self._owned, self._by_row(exponent.astype(np.int32)), out=self._owned)
+
+
+class TwoTapNumpy(TwoTapState):
+    """For jobs too small to repay loading Numba. It is also the oracle for the compiled one."""
+
+    def __init__(self, block: Block, columns: int) -> None:
+        taps = np.zeros((2, block.n_owned + block.n_ghosts, columns))
+        super().__init__(block, columns, taps, None)
+        self._sums = RowSums(block, columns)
+        self._neighbors = block.columns.astype(np.intp)
+        self._weights = block.weights[:, None]
+
+    def pack(self, messages: Floats) -> None:
+        self._taps[self._now].take(self._send_rows, axis=0, out=messages, mode="clip")
+
+    def finish(self, step: int, ghosts: Floats, a: Floats, b: Floats) -> None:
+        local, x, other = self._taps[self._now], self._owned[self._now], self._owned[1 - self._now]
+        local[len(x) :] = ghosts
+        terms = local.take(self._neighbors, axis=0)
+        terms -= x.take(self._sums.rows, axis=0)
+        terms *= self._weights
+        change = self._sums(terms)
+        change *= self._by_row(b[step, :, None])
+        np.subtract(x, other, out=other)
+        other *= self._by_row(a[step, :, None])
+        other += change
+        other += x
+        self._now = 1 - self._now

@@ -1,0 +1,48 @@
+"""Finding which rank owns a global id, with no rank holding the whole map."""
+
+import numpy as np
+
+from mpicons.arrays import Array, Ints, find, offsets
+from mpicons.parallel.team import Team
+
+
+def split_by_rank(ranks: Ints, size: int) -> dict[int, Ints]:
+    """For each rank that occurs, the positions at which it does, ascending."""
+    order = np.argsort(ranks.astype(np.min_scalar_type(size)), kind="stable")
+    starts = offsets(np.bincount(ranks, minlength=size)).tolist()
+    return {r: order[starts[r] : starts[r + 1]] for r in range(size) if starts[r] < starts[r + 1]}
+
+
+def joined(pieces: dict[int, Array]) -> Ints:
+    """The int64 parcels from `Team.deliver`, end to end."""
+    return np.concatenate([np.zeros(0, np.int64), *pieces.values()])
+
+
+class Directory:
+    """Rank `id mod size` keeps the number that the id's owner registered for it."""
+
+    def __init__(self, team: Team, ids: Ints, numbers: Ints) -> None:
+        """Collective."""
+        self._team = team
+        places = split_by_rank(ids % team.size, team.size)
+        kept = joined(team.deliver({rank: ids[at] for rank, at in places.items()}))
+        found = joined(team.deliver({rank: numbers[at] for rank, at in places.items()}))
+        order = np.argsort(kept)
+        self._ids, self._numbers = kept[order], np.append(found[order], -1)
+
+    def repeated(self) -> Ints:
+        """The ids kept here that were registered more than once."""
+        return self._ids[1:][self._ids[1:] == self._ids[:-1]]
+
+    def look_up(self, ids: Ints) -> Ints:
+        """Collective. The number of each id, or -1 for one that nobody registered."""
+        team = self._team
+        places = split_by_rank(ids % team.size, team.size)
+        asked = team.deliver({rank: ids[at] for rank, at in places.items()})
+        told = team.deliver(
+            {r: self._numbers[find(self._ids, wanted)] for r, wanted in asked.items()}
+        )
+        numbers = np.empty(len(ids), np.int64)
+        for rank, at in places.items():
+            numbers[at] = told[rank]
+        return numbers

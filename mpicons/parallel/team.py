@@ -1,0 +1,144 @@
+"""Collectives for reading, distributing and writing. None is called between rounds.
+
+Each first waits asleep for all the ranks, so that those with nothing to do leave the cores to
+the one that is reading or partitioning.
+"""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from mpicons.errors import InputError
+from mpicons.parallel.world import mpi
+
+T = TypeVar("T")
+
+
+class RankFailure(RuntimeError):
+    """Another rank met an error that is not the input's fault, and raises that error itself."""
+
+
+class Team:
+    """A private communicator. Every method is collective: all ranks call it, in the same order."""
+
+    def __init__(self, comm: Any) -> None:
+        """Takes `comm` over; `close` frees it."""
+        from mpi4py.util import pkl5
+
+        self.comm = comm
+        self.rank: int = comm.rank
+        self.size: int = comm.size
+        self._large = pkl5.Intracomm(comm)  # sends arrays of any size without copying them
+
+    @classmethod
+    def copy_of(cls, comm: Any) -> "Team":
+        return cls(comm.Dup())
+
+    def close(self) -> None:
+        if not mpi().Is_finalized():
+            self.comm.Free()
+
+    def subset(self, member: bool) -> "Team | None":
+        """A new team of the ranks that pass True; None on the others."""
+        self.meet()
+        comm = self.comm.Split(0 if member else mpi().UNDEFINED, self.rank)
+        return Team(comm) if member else None
+
+    def meet(self) -> None:
+        if self.size == 1:
+            return
+        request, since = self.comm.Ibarrier(), time.monotonic()
+        while not request.Test():
+            waited = time.monotonic() - since
+            if waited < 0.002:
+                os.sched_yield()
+            else:
+                time.sleep(min(waited / 16, 0.02))
+
+    def allgather(self, item: T) -> list[T]:
+        """Every rank's small item, on every rank."""
+        self.meet()
+        return self.comm.allgather(item) if self.size > 1 else [item]
+
+    def broadcast(self, item: Any, root: int = 0) -> Any:
+        self.meet()
+        return self._large.bcast(item, root) if self.size > 1 else item
+
+    def deliver(self, parcels: Mapping[int, T]) -> dict[int, T]:
+        """Send a parcel to each rank named; return those that arrive, by ascending sender."""
+        if self.size == 1:
+            return dict(parcels)
+        self.meet()
+        expected = self.comm.alltoall([rank in parcels for rank in range(self.size)])
+        sends = [self._large.isend(p, rank) for rank, p in parcels.items() if rank != self.rank]
+        arrived = {
+            rank: parcels[rank] if rank == self.rank else self._large.recv(source=rank)
+            for rank in range(self.size)
+            if expected[rank]
+        }
+        for send in sends:
+            send.wait()
+        return arrived
+
+    def gather(self, item: T) -> list[T]:
+        """Every rank's item on rank 0, and an empty list elsewhere."""
+        return list(self.deliver({0: item}).values())
+
+    def scatter(self, items: Iterable[T] | None) -> T:
+        """Rank 0's items, one to a rank. They are drawn one by one, so need not all exist at once."""
+        self.meet()
+        if self.rank:
+            return self.agreed(lambda: self._large.recv(source=0))
+
+        def send_all() -> T:
+            assert items is not None
+            pending, rank = iter(items), 1
+            try:
+                mine = next(pending)
+                while rank < self.size:
+                    self._large.send(next(pending), rank)
+                    rank += 1
+            finally:  # release those still waiting, so that all can hear what went wrong
+                for waiting in range(rank, self.size):
+                    self._large.send(None, waiting)
+            return mine
+
+        return self.agreed(send_all)
+
+    def agreed(self, work: Callable[[], T]) -> T:
+        """Do local work on every rank. If it fails on any, raise on all."""
+        try:
+            result = work()
+        except Exception as error:
+            self.raise_first(error)
+            raise
+        self.raise_first(None)
+        return result
+
+    def on_root(self, work: Callable[[], T]) -> T:
+        """Do work on rank 0 alone, which gets its result; the rest get None, or its error."""
+        return self.agreed(work if self.rank == 0 else lambda: None)  # type: ignore[return-value]
+
+    def raise_first(self, error: Exception | None) -> None:
+        """If any rank passes an error, raise the lowest rank's on all of them."""
+        if isinstance(error, MemoryError):
+            error = InputError(
+                f"Rank {self.rank} ran out of memory. Use a smaller graph, or more hosts."
+            )
+        report = (
+            None if error is None else (isinstance(error, InputError), str(error) or repr(error))
+        )
+        for rank, found in enumerate(self.allgather(report)):
+            if found is None:
+                continue
+            if rank == self.rank:
+                assert error is not None
+                raise error
+            expected, message = found
+            raise InputError(message) if expected else RankFailure(f"rank {rank}: {message}")
+
+    def ranks_on_host(self) -> int:
+        """How many ranks share the busiest host."""
+        hosts = self.allgather(mpi().Get_processor_name())
+        return max(map(hosts.count, set(hosts)))

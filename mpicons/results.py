@@ -1,0 +1,205 @@
+"""What the library returns."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mpicons import theory
+from mpicons.arrays import Array, Floats, Ints
+from mpicons.consensus.averaging import REASONS
+from mpicons.consensus.options import Options
+from mpicons.consensus.solver import Outcome
+from mpicons.setup.placement import Placement
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Components:
+    """The answers under `component="each"`. Components are numbered by their lowest global id."""
+
+    of_node: Ints
+    """The component of each row of `values`."""
+    sizes: Ints
+    estimate: Floats | None
+    bound: Floats | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """The outcome of one call. For `track`, values, estimate and bound have the step first."""
+
+    values: Floats = field(repr=False)
+    """Each node's own estimate of the mean, (n,) or (n, k) like the input."""
+    labels: Array = field(repr=False)
+    """The node of each row of `values`."""
+    estimate: Any
+    """The midpoint of the nodes' values: a float, or (k,). With several components it has the
+    shape of `values`, so each node has its own component's. None after `average(rounds=...)`."""
+    bound: Any
+    """No value, nor the estimate, is further than this from the true mean. Shaped like `estimate`."""
+    rounds: int
+    """Every product with W, estimation included; under `agreement="node"`, flooding too."""
+    reason: str
+    """`converged`, `fixed-rounds`, `max-rounds`, `rounding-floor`, `stalled`, `diverged` or
+    `checkpointed`; for many components or steps, the worst."""
+    method: str
+    estimation_rounds: int = field(repr=False)
+    agreements: int = field(repr=False)
+    gap_used: float | None = field(repr=False)
+    """The gap that the method was last tuned to, which for `auto` is only a working guess."""
+    lambda2: float | None = field(repr=False)
+    """If it was given or estimated; and α* for it."""
+    alpha: float | None = field(repr=False)
+    messages: int = field(repr=False)
+    """MPI messages between ranks, all ranks together; and their bytes."""
+    bytes: int = field(repr=False)
+    messages_per_node: float = field(repr=False)
+    """What the average node of a physical network would send: one for each link and round."""
+    diameter_bound: int | None = field(repr=False)
+    """The rounds that a flood takes, under `agreement="node"`."""
+    resumed_at: int | None = field(repr=False)
+    """The round of the checkpoint that the call went on from."""
+    seconds: dict[str, float] = field(repr=False)
+    """On this rank: `compile` and `rounds`."""
+    by_component: Components | None = field(repr=False)
+    step_rounds: Ints | None = field(repr=False)
+    """For `track`, the rounds of each step; and how each ended."""
+    step_reasons: tuple[str, ...] | None = field(repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return self.reason == "converged"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectrum:
+    """An estimate of λ₂, not a bound, and what the paper predicts from it."""
+
+    lambda2: float
+    gap: float
+    residual: float | None
+    """Relative: the eigenvector's misfit, or the last change in Algorithm 1's reading."""
+    alpha: float
+    """α* (Theorem 1), and the rate ρ that it gives."""
+    rho: float
+    rho_bound: float
+    """1 − √gap (Theorem 2)."""
+    gain: float
+    """ln ρ / ln λ₂, and its lower bound 1/√gap (Theorem 3)."""
+    gain_bound: float
+    predicted_rounds: int
+    """For two-tap to shrink the slowest mode to `tol`; and the same for plain consensus."""
+    plain_rounds: int
+    rounds: int
+    """Spent on the estimate."""
+    agreements: int
+    converged: bool
+    """False if `max_rounds` came before the estimate settled."""
+
+
+_ADVICE = {
+    "max-rounds": "Raise --max-rounds, or loosen --tol.",
+    "rounding-floor": "The tolerance is below what float64 can certify here; loosen --tol.",
+    "stalled": "The spread stopped shrinking; check --weights, and any --lambda2 or --gap.",
+    "diverged": "The spread grew a million-fold, so the starting values were kept; check --weights.",
+    "checkpointed": "Run the same command again to go on.",
+}
+
+
+class NotConverged(RuntimeError):
+    """The tolerance was missed. `result` holds what was reached, and its bound still holds."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        reason = getattr(self.result, "reason", "max-rounds")
+        return f"Not converged after {self.result.rounds:,} rounds ({reason}). {_ADVICE[reason]}"
+
+
+def result_of(outcome: Outcome, options: Options, placement: Placement, flat: bool) -> Result:
+    """In the order of the block's rows. With `flat`, the axis of the single column is dropped."""
+    component, tracking = placement.component, outcome.step_rounds is not None
+
+    def column(array: Any) -> Any:
+        return array[..., 0] if flat and array is not None else array
+
+    def at_nodes(array: Floats | None) -> Any:
+        if array is None:
+            return None
+        picked = column(array.take(0 if component is None else component, axis=-2))
+        return float(picked) if np.ndim(picked) == 0 else picked
+
+    gap, links = outcome.gap, 2 * placement.n_edges
+    if options.method == "push-sum" and options.agreement == "rank":
+        links -= placement.one_way_links
+    lambda2 = options.lambda2 if options.lambda2 is not None or gap is None else 1 - gap
+    return Result(
+        values=column(outcome.values),
+        labels=placement.labels,
+        estimate=at_nodes(outcome.estimate),
+        bound=at_nodes(outcome.bound),
+        rounds=outcome.rounds,
+        reason=REASONS[outcome.reasons.max()],
+        method=str(options.method),
+        estimation_rounds=outcome.estimation_rounds,
+        agreements=outcome.agreements,
+        gap_used=outcome.gap_used,
+        lambda2=lambda2,
+        alpha=None if gap is None else theory.two_tap(gap, options.predictor).alpha,
+        messages=outcome.messages,
+        bytes=outcome.bytes,
+        messages_per_node=outcome.rounds * links / placement.n_nodes,
+        diameter_bound=outcome.diameter_bound,
+        resumed_at=outcome.resumed_at,
+        seconds={"compile": outcome.compile_seconds, "rounds": outcome.seconds},
+        by_component=None
+        if component is None
+        else Components(
+            of_node=component,
+            sizes=placement.sizes,
+            estimate=column(outcome.estimate),
+            bound=column(outcome.bound),
+        ),
+        step_rounds=outcome.step_rounds,
+        step_reasons=tuple(REASONS[reason] for reason in outcome.reasons) if tracking else None,
+    )
+
+
+def with_rows(result: Result, change: Any) -> Result:
+    """The result with `change` applied to everything that has a row for each node."""
+
+    def rows(array: Any) -> Any:
+        if array is None or result.step_rounds is None:
+            return None if array is None else change(array)
+        return change(array.swapaxes(0, 1)).swapaxes(0, 1)
+
+    result = replace(result, values=rows(result.values), labels=change(result.labels))
+    if (parts := result.by_component) is None:
+        return result
+    parts = replace(parts, of_node=change(parts.of_node))
+    return replace(
+        result, estimate=rows(result.estimate), bound=rows(result.bound), by_component=parts
+    )
+
+
+def spectrum_of(outcome: Outcome, theta: tuple[float, float], tol: float) -> Spectrum:
+    assert outcome.gap is not None and outcome.residual is not None
+    gap, tol = outcome.gap, max(tol, 1e-16)
+    best = theory.two_tap(gap, theta)
+    return Spectrum(
+        lambda2=1 - gap,
+        gap=gap,
+        residual=outcome.residual if np.isfinite(outcome.residual) else None,
+        alpha=best.alpha,
+        rho=best.rho,
+        rho_bound=theory.rho_bound(gap),
+        gain=theory.gain(gap, theta),
+        gain_bound=theory.gain_bound(gap),
+        predicted_rounds=theory.two_tap_rounds(gap, tol, theta),
+        plain_rounds=theory.plain_rounds(gap, tol),
+        rounds=outcome.rounds,
+        agreements=outcome.agreements,
+        converged=outcome.settled,
+    )

@@ -1,0 +1,45 @@
+"""Random numbers as a pure function of seed, purpose and global id, so any rank draws alike."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats
+
+# The constants of the SplitMix64 finaliser.
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+FIRST_FACTOR = np.uint64(0xBF58476D1CE4E5B9)
+SECOND_FACTOR = np.uint64(0x94D049BB133111EB)
+
+
+class Purpose(IntEnum):
+    """Independent streams. The numbers are part of every seeded result."""
+
+    VALUES = 1
+    SPIKE = 2
+    ESTIMATE = 3
+    FAULTS = 4
+
+
+def mix(words: Array) -> Array:
+    """A one-to-one scrambling of 64-bit words, as a new uint64 array."""
+    z = words.astype(np.uint64)
+    z += GOLDEN
+    z ^= z >> np.uint64(30)
+    z *= FIRST_FACTOR
+    z ^= z >> np.uint64(27)
+    z *= SECOND_FACTOR
+    z ^= z >> np.uint64(31)
+    return z
+
+
+def draw(seed: int, purpose: Purpose, ids: Array, column: int = 0) -> Array:
+    """One uint64 for each id."""
+    key = mix(mix(np.array([seed], np.uint64)) + np.uint64(purpose + (column << 8)))
+    return mix(mix(ids) ^ key)
+
+
+def uniform(seed: int, purpose: Purpose, ids: Array, columns: int = 1) -> Floats:
+    """(len(ids), columns) numbers in [0, 1)."""
+    words = np.column_stack([draw(seed, purpose, ids, column) for column in range(columns)])
+    return (words >> np.uint64(11)) * 2.0**-53
