@@ -1,0 +1,1 @@
+"""Checkpoints on disk. `docs/cluster.md` gives the format."""

@@ -1,0 +1,137 @@
+"""One checkpoint: a line with the version, a line of JSON, the arrays, and a SHA-256 of all that.
+
+Only rank 0 touches the file. Rows are in global id order, so its bytes are the same from any
+number of ranks.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints
+from mpicons.errors import InputError
+from mpicons.io.atomic import cannot_write, replacing
+from mpicons.io.checkpoint.order import collect, hand_out
+from mpicons.kernels.block import Block
+from mpicons.parallel.team import Team
+
+FORMAT, VERSION = "mpicons checkpoint", 1
+_DIGEST_BYTES = hashlib.sha256().digest_size
+_STORED = np.dtype("<f8")
+
+Arrays = dict[str, dict[str, Floats]]
+"""Under `node` and `entry`, the named arrays that have a row for each of those."""
+
+
+class Damaged(Exception):
+    """The file is not what was written."""
+
+
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    facts: dict[str, Any]
+    arrays: list[dict[str, Any]]
+    """The `name`, `per` and `width` of each, in the stored order."""
+    offset: int
+    """Of the first array."""
+
+
+def _row_ids(block: Block, per: str) -> Ints:
+    return block.ids if per == "node" else np.repeat(block.ids, np.diff(block.indptr))
+
+
+def write(team: Team, path: Path, block: Block, facts: dict[str, Any], arrays: Arrays) -> None:
+    """Collective. The file appears complete and synced, or not at all."""
+    layout: list[dict[str, Any]] = [
+        {"name": name, "per": per, "width": arrays[per][name].shape[1]}
+        for per in ("node", "entry")
+        for name in sorted(arrays[per])
+    ]
+    digest = hashlib.sha256()
+
+    def put(data: bytes) -> None:
+        digest.update(data)
+        try:
+            file.write(data)
+        except OSError as error:
+            raise cannot_write(path, error) from None
+
+    def put_header() -> None:
+        text = json.dumps({**facts, "arrays": layout}, separators=(",", ":"), sort_keys=True)
+        put(f"{FORMAT} {VERSION}\n{text}\n".encode())
+
+    with contextlib.ExitStack() as stack:
+        file = team.on_root(lambda: stack.enter_context(replacing(path)))
+        team.on_root(put_header)
+        for item in layout:
+            ids, rows = _row_ids(block, item["per"]), arrays[item["per"]][item["name"]]
+            collect(team, ids, rows, lambda part: put(part.astype(_STORED, copy=False).tobytes()))
+        team.on_root(lambda: put(digest.digest()))
+        team.on_root(stack.close)
+
+
+@contextlib.contextmanager
+def _reading(path: Path, offset: int = 0) -> Iterator[BinaryIO]:
+    try:
+        with open(path, "rb") as file:
+            file.seek(offset)
+            yield file
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the checkpoint {path}: {error.strerror or error}. Make it readable, or "
+            "move it away to go on without it."
+        ) from None
+
+
+def _is_intact(file: BinaryIO) -> bool:
+    digest, left = hashlib.sha256(), os.fstat(file.fileno()).st_size - _DIGEST_BYTES
+    while left > 0 and (piece := file.read(min(left, 2**22))):
+        digest.update(piece)
+        left -= len(piece)
+    return file.read() == digest.digest()
+
+
+def verified_header(path: Path) -> Header:
+    """Check the whole file, and read what comes before its arrays."""
+    with _reading(path) as file:
+        if not _is_intact(file):
+            raise Damaged
+        file.seek(0)
+        if not (found := re.fullmatch(rf"{FORMAT} (\d+)\n".encode(), file.readline(64))):
+            raise Damaged
+        if int(found[1]) != VERSION:
+            raise InputError(
+                f"The checkpoint {path} has format version {int(found[1])}, and this mpicons "
+                f"reads {VERSION}. Upgrade mpicons."
+            )
+        facts = json.loads(file.readline())
+        return Header(path, facts, facts.pop("arrays"), file.tell())
+
+
+def read_arrays(team: Team, header: Header, block: Block) -> Arrays:
+    """Collective. This rank's rows, from a file that is known to be of this graph."""
+    offset = header.offset
+
+    def read_array(per: str, width: int) -> Floats:
+        def take(count: int) -> Floats:
+            nonlocal offset
+            with _reading(header.path, offset) as file:
+                data = file.read(count * width * _STORED.itemsize)
+            offset += len(data)
+            return np.frombuffer(data, _STORED).reshape(count, width)
+
+        return hand_out(team, _row_ids(block, per), width, take)
+
+    arrays: Arrays = {"node": {}, "entry": {}}
+    for item in header.arrays:
+        arrays[item["per"]][item["name"]] = read_array(item["per"], item["width"])
+    return arrays

@@ -1,0 +1,53 @@
+"""Hashes of a graph, its weights and its values that do not depend on the partition.
+
+Each is a sum, mod 2⁶⁴, of one scrambled word for each node, entry or value, so that the ranks'
+shares add up alike however the nodes are dealt out. They are part of the checkpoint format.
+"""
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats
+from mpicons.graph.csr import IN, OUT
+from mpicons.kernels.block import Block
+from mpicons.parallel.team import Team
+from mpicons.seeded import mix
+
+_WORDS_AT_ONCE = 2**16
+
+
+def _hash(places: Array, words: Array) -> int:
+    return int(mix(mix(places) ^ words.astype(np.uint64)).sum())
+
+
+def _bits(numbers: Floats) -> Array:
+    return np.ascontiguousarray(numbers, np.float64).view(np.uint64)
+
+
+def _of_links(block: Block) -> tuple[int, int, int]:
+    local_ids = np.concatenate([block.ids, block.ghost_ids]).astype(np.uint64)
+    graph, directions, weights = int(mix(block.ids).sum()), 0, 0
+    for first in range(0, len(block.columns), _WORDS_AT_ONCE):
+        entries = np.arange(first, min(first + _WORDS_AT_ONCE, len(block.columns)))
+        rows = np.searchsorted(block.indptr, entries, side="right") - 1
+        links = mix(local_ids[rows]) + local_ids[block.columns[entries]]
+        ways = np.array([OUT | IN]) if block.direction is None else block.direction[entries]
+        graph += int(mix(links).sum())
+        directions += _hash(links, ways)
+        weights += _hash(links, _bits(block.weights[entries]))
+    return graph, directions, weights
+
+
+def _of_values(block: Block, values: Floats) -> int:
+    columns = np.arange(values[0].size, dtype=np.uint64)
+    step, total = max(1, _WORDS_AT_ONCE // len(columns)), 0
+    for first in range(0, block.n_owned, step):
+        places = mix(block.ids[first : first + step])[:, None] + columns
+        total += _hash(places, _bits(values[first : first + step]).reshape(places.shape))
+    return total
+
+
+def fingerprints(team: Team, block: Block, values: Floats) -> dict[str, str]:
+    """Collective. `values` has a row, of any shape, for each owned node."""
+    shares = team.allgather((*_of_links(block), _of_values(block, values)))
+    names = "graph", "directions", "weights", "values"
+    return {name: f"{sum(parts) % 2**64:016x}" for name, parts in zip(names, zip(*shares))}
