@@ -1,13 +1,15 @@
 """`python -m mpicons`."""
 
 import os
+import signal
 import sys
 import time
 
 
 def main() -> int:
     started = time.monotonic()
-    # A rank is one core's worth of work. Set before NumPy loads, this keeps its pools from starting.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback from every rank
+    # A rank is one core's worth of work. This keeps NumPy from starting pools of threads.
     for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
         os.environ.setdefault(f"{pool}_NUM_THREADS", "1")
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")

@@ -50,7 +50,7 @@ def find(ordered: Ints, wanted: Ints) -> Ints:
     if len(ordered) == 0:
         return np.full(len(wanted), -1, np.int32)
     low, high = int(ordered[0]), int(ordered[-1])
-    kind = np.int32 if len(ordered) < 2**31 else np.int64
+    kind: Any = np.int32 if len(ordered) < 2**31 else np.int64
     if low >= 0 and high - low < 4 * len(wanted):
         table = np.full(high - low + 3, -1, kind)
         table[ordered - (low - 1)] = np.arange(len(ordered), dtype=kind)

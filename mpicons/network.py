@@ -1,5 +1,6 @@
 """The library: `average` for one answer, and `Network` for many on the same graph."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -288,7 +289,12 @@ class Network:
             return getattr(self._solver, name)(request.values, request.options, hooks)
 
         self._require_open()
-        return together(self._placement, prepare, work)
+        with contextlib.ExitStack() as stack:
+            if keywords.get("checkpoint") or self._defaults.get("checkpoint"):
+                from mpicons.consensus.keeper import listening
+
+                stack.enter_context(listening(since=None))  # on ranks without nodes too
+            return together(self._placement, prepare, work)
 
     def _result(
         self,

@@ -36,7 +36,7 @@ class Result:
     """The midpoint of the nodes' values: a float, or (k,). With several components it has the
     shape of `values`, so each node has its own component's. None after `average(rounds=...)`."""
     bound: Any
-    """No value, nor the estimate, is further than this from the true mean. Shaped like `estimate`."""
+    """No value, nor the estimate, is further from the true mean. Shaped like `estimate`."""
     rounds: int
     """Every product with W, estimation included; under `agreement="node"`, flooding too."""
     reason: str
@@ -101,7 +101,7 @@ _ADVICE = {
     "max-rounds": "Raise --max-rounds, or loosen --tol.",
     "rounding-floor": "The tolerance is below what float64 can certify here; loosen --tol.",
     "stalled": "The spread stopped shrinking; check --weights, and any --lambda2 or --gap.",
-    "diverged": "The spread grew a million-fold, so the starting values were kept; check --weights.",
+    "diverged": "The spread blew up, so the starting values were kept; check --weights.",
     "checkpointed": "Run the same command again to go on.",
 }
 

@@ -59,7 +59,7 @@ def add_graph(parser: Parser, shaping: bool = True) -> None:
         add(
             "--weights",
             metavar="RULE|FILE",
-            help="metropolis (default), max-degree, lazy, best-constant, optimal, or a file with your W",
+            help="metropolis (default), max-degree, lazy, best-constant, optimal, or your W",
         )
 
 
@@ -71,7 +71,7 @@ def add_values(parser: Parser) -> None:
         metavar="NAME",
         action="append",
         default=[],
-        help="a column of the file, or without --values a node attribute of GRAPH; repeat it for vectors",
+        help="a column of the file, or else a node attribute of GRAPH; repeat it for vectors",
     )
 
 
@@ -167,9 +167,11 @@ def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def check_outputs(team: Team, arguments: argparse.Namespace, **endings: Sequence[str]) -> None:
-    """Collective. Refuse, before any work, files that could not be written or would lose an input."""
+    """Collective. Refuse at once files that could not be written or would replace an input."""
 
     def check() -> None:
+        if arguments.key and not (arguments.values or arguments.radius):
+            raise InputError("--key names a column of the --values file. Add one, or leave it out.")
         given = (getattr(arguments, name, None) for name in ("graph", "values", "weights"))
         taken = [Path(text) for text in given if text]
         for name, allowed in endings.items():

@@ -14,12 +14,9 @@ NODES = 200
 def execute(_: argparse.Namespace, job: Job) -> int:
     say = job.console.say
     with Network(f"rgg:{NODES}", comm=job.team.comm) as net:
-        say(
-            f"{NODES} sensors in a square, with {net.n_edges:,} links, on {counted(job.team.size, 'rank')}."
-        )
-        say(
-            "Each reads a sloping field and talks only to its neighbours. All are to learn the mean."
-        )
+        ranks = counted(job.team.size, "rank")
+        say(f"{NODES} sensors in a square, with {net.n_edges:,} links, on {ranks}.")
+        say("Each reads a sloping field, talks only to its neighbours, and is to learn the mean.")
         values = net.scatter("slope")
         paper = net.average(values, method="two-tap", power_rounds=2 * NODES, normalize_every=10)
         runs = {
@@ -29,7 +26,8 @@ def execute(_: argparse.Namespace, job: Job) -> int:
         }
         exact = math.fsum(net.gather(values)) / NODES
     say(
-        f"\nAlgorithm 1, with max-consensus, estimates λ₂ = {paper.lambda2:.6f}, so α* = {paper.alpha:.6f}.\n"
+        f"\nAlgorithm 1, with max-consensus, estimates λ₂ = {paper.lambda2:.6f}, "
+        f"so α* = {paper.alpha:.6f}.\n"
     )
     rows = [
         (

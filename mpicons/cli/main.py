@@ -5,8 +5,8 @@ which returns the exit status.
 """
 
 import argparse
+import logging
 import os
-import signal
 import sys
 import time
 import traceback
@@ -96,9 +96,9 @@ def _dispatch(words: list[str], console: Console, started: float) -> int:
         console.say(f"mpicons {__version__} on {library()}")
         return 0
     named = bool(words) and words[0] in COMMANDS
-    if words and not named and not os.path.exists(words[0]) and words[0].isalpha():
-        if near := did_you_mean(words[0], COMMANDS):
-            raise InputError(f"{words[0]!r} is neither a command nor a file.{near}")
+    unknown = words and not named and words[0].isalpha() and not os.path.exists(words[0])
+    if unknown and (near := did_you_mean(words[0], COMMANDS)):
+        raise InputError(f"{words[0]!r} is neither a command nor a file.{near}")
     if words:
         command, parser = _parser(words[0] if named else "run", overview=not named)
         try:
@@ -132,12 +132,12 @@ def _abort(rank: int, error: Exception) -> int:
 
 
 def run_command(words: list[str], started: float) -> int:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
         rank, joined = world().rank, True
     except InputError:  # raised again once it matters, which for --help it does not
         rank, joined = (launched_as() or (0, 1))[0], False
     console = Console(speaks=rank == 0)
+    logging.basicConfig(format="mpicons: %(message)s")
     try:
         return _dispatch(words, console, started)
     except InputError as error:

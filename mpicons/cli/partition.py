@@ -43,12 +43,14 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
             [
                 (
                     "graph",
-                    f"{arguments.graph}: {counted(made['nodes'], 'node')}, {counted(made['edges'], 'edge')}",
+                    f"{arguments.graph}: {counted(made['nodes'], 'node')}, "
+                    f"{counted(made['edges'], 'edge')}",
                 ),
                 *(("", note) for note in made["notes"]),
                 (
                     "parts",
-                    f"{made['parts']:,}, of {made['smallest_part']:,} to {made['largest_part']:,} nodes",
+                    f"{made['parts']:,}, of {made['smallest_part']:,} "
+                    f"to {made['largest_part']:,} nodes",
                 ),
                 ("cut", counted(made["cut_edges"], "edge")),
                 ("folder", str(arguments.out)),

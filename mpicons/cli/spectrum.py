@@ -53,15 +53,18 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 ("ρ", f"{found.rho:.7g} (the paper's bound: at most {found.rho_bound:.7g})"),
                 (
                     "gain",
-                    f"{found.gain:,.1f} times over plain (the paper's bound: at least {found.gain_bound:,.1f})",
+                    f"{found.gain:,.1f} times over plain "
+                    f"(the paper's bound: at least {found.gain_bound:,.1f})",
                 ),
                 (
                     "predicted",
-                    f"{counted(found.predicted_rounds, 'round')} with two taps, {found.plain_rounds:,} plain",
+                    f"{counted(found.predicted_rounds, 'round')} with two taps, "
+                    f"{found.plain_rounds:,} plain",
                 ),
                 (
                     "spent",
-                    f"{counted(found.rounds, 'round')} and {counted(found.agreements, 'agreement')}",
+                    f"{counted(found.rounds, 'round')} "
+                    f"and {counted(found.agreements, 'agreement')}",
                 ),
             ]
         )

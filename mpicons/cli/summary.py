@@ -54,7 +54,8 @@ def run_report(
     everyones = job.team.allgather(mine)
     copied = (
         "method", "converged", "reason", "rounds", "estimation_rounds", "agreements", "gap_used",
-        "lambda2", "alpha", "diameter_bound", "resumed_at", "messages", "bytes", "messages_per_node",
+        "lambda2", "alpha", "diameter_bound", "resumed_at", "messages", "bytes",
+        "messages_per_node",
     )  # fmt: skip
     return {
         **network_report(placement),

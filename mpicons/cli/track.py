@@ -121,7 +121,8 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
             lines.append(
                 (
                     "by step",
-                    f"{step_rounds.mean():,.1f} rounds on average; the largest bound is {bound.max():.2g}",
+                    f"{step_rounds.mean():,.1f} rounds on average; "
+                    f"the largest bound is {bound.max():.2g}",
                 )
             )
             lines.append(("mean", f"{names[-1]}{where}: {last}"))

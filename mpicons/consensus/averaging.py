@@ -8,14 +8,15 @@ import numpy as np
 
 from mpicons.arrays import Flags, Floats, Ints
 from mpicons.consensus.agreement import Agreement
-from mpicons.consensus.certificate import Certificate
+from mpicons.consensus.certificate import Certificate, roundings
 from mpicons.consensus.driver import Progress, Task
 from mpicons.consensus.options import Options
 from mpicons.consensus.schedules import Check, Schedule
 
 # In rising order of trouble: a run reports the last that any of its components has.
 REASONS = (
-    "converged", "fixed-rounds", "rounding-floor", "max-rounds", "stalled", "diverged", "checkpointed",
+    "converged", "fixed-rounds", "rounding-floor", "max-rounds", "stalled", "diverged",
+    "checkpointed",
 )  # fmt: skip
 CONVERGED, FIXED_ROUNDS, ROUNDING_FLOOR, MAX_ROUNDS, STALLED, DIVERGED, RUNNING = range(7)
 
@@ -30,6 +31,8 @@ class Method:
     """A new schedule for a component."""
     patience: Floats
     """For each component, the rounds without progress that count as a stall."""
+    may_move_momentum: bool
+    """Whether the run may change to the link kernel: see `Averaging._guard_precision`."""
 
 
 def coefficient_table(
@@ -42,11 +45,6 @@ def coefficient_table(
     return a, b
 
 
-def _exposure(schedule: Schedule, rounds: int) -> float:
-    """Roundings' worth of drift in the mean over some rounds: see `docs/how-it-works.md`."""
-    return rounds * (4 + schedule.amplification() / 32) + 4 * schedule.amplification()
-
-
 class Averaging(Task):
     def __init__(self, agreement: Agreement, options: Options, method: Method, values: Floats):
         self._agreement, self._mixer, self._options = agreement, agreement.mixer, options
@@ -57,6 +55,7 @@ class Averaging(Task):
         self._running: list[int] = []
         self._asked: Floats | None = None  # the values whose spread is being flooded
         self._kept: Floats | None = None  # those of components that have stopped meanwhile
+        self.momentum_on_links = False
 
     @property
     def certificate(self) -> Certificate:
@@ -67,7 +66,7 @@ class Averaging(Task):
         return self._schedules
 
     def choose_kernel(self) -> None:
-        kind, chance = self._method.kernel
+        kind, chance = ("links", 0.0) if self.momentum_on_links else self._method.kernel
         self._mixer.use(kind, self._values.shape[1], chance, self._options.seed)
 
     def begin(self) -> None:
@@ -89,7 +88,8 @@ class Averaging(Task):
         self.asked_at: int | None = None
         self.due = np.ones(count, bool)
         self._aim()
-        self._decide(self.due, 0, self._mixer.kernel.values if self._agreement.delay else None)
+        agreed = self._mixer.kernel.values() if self._agreement.delay else None
+        self._decide(self.due, 0, agreed)
 
     def _aim(self) -> None:
         options = self._options
@@ -116,20 +116,42 @@ class Averaging(Task):
             if delay:
                 self._asked = self._mixer.kernel.values()
                 return
-        exposure = np.zeros(len(self.due))
+        exposure, degree = np.zeros(len(self.due)), self._mixer.site.mean_degree
         for component in np.flatnonzero(self.due).tolist():
             since = self.asked_at - int(self.checked_at[component])
-            exposure[component] = _exposure(self._schedules[component], since)
+            exposure[component] = roundings(
+                since, self._amplification(component), degree[component]
+            )
         self.checked_at[self.due] = self.asked_at
         diverged = self._certificate.update(self._agreement.answer(), self.due, exposure)
         if diverged.any():
             self.reason[diverged] = DIVERGED
             self._certificate.fall_back(diverged)
         asked, self.asked_at, self._asked = self._asked, None, None
-        self._decide(self.due & ~diverged, delay, None if asked is None else lambda: asked)
+        self._decide(self.due & ~diverged, delay, asked)
 
-    def _decide(self, due: Flags, lag: int, agreed_values: Callable[[], Floats] | None) -> None:
-        """Stop the due components that should stop, and plan the next check of the others."""
+    def _amplification(self, component: int) -> float:
+        return 1.0 if self.momentum_on_links else self._schedules[component].amplification()
+
+    def _guard_precision(self, due: Flags) -> None:
+        """Momentum kept at the nodes carries every rounding error on into the mean. Kept on the
+        links it cannot, but rounds cost several times more; so it moves there only when the drift
+        begins to threaten the tolerance.
+        """
+        at_risk = np.flatnonzero(due & self._certificate.at_risk()).tolist()
+        if any(self._amplification(component) > 64 for component in at_risk):
+            values, self.momentum_on_links = self._mixer.kernel.values(), True
+            self.choose_kernel()
+            self._mixer.kernel.start(values)
+            for component in self._running:
+                self._schedules[component].restart()
+            self.next_check[:] = self._mixer.rounds
+
+    def _decide(self, due: Flags, lag: int, agreed: Floats | None) -> None:
+        """Stop the due components that should stop, and plan the next check of the others.
+
+        `agreed` are the values whose spread this is, if the kernel will not keep them.
+        """
         now, certificate = self._mixer.rounds, self._certificate
         within, spent, wanted = certificate.verdict()
         late = now > self._last_ask or (now == self._last_ask and not lag)
@@ -138,9 +160,9 @@ class Averaging(Task):
         elif late:
             self.reason[due] = FIXED_ROUNDS
         running = self.reason == RUNNING
-        if agreed_values is not None and (stopped := due & ~running).any():
+        if agreed is not None and (stopped := due & ~running).any():
             earlier = 0.0 if self._kept is None else self._kept
-            self._kept = np.where(self._block.at_nodes(stopped)[:, None], agreed_values(), earlier)
+            self._kept = np.where(self._block.at_nodes(stopped)[:, None], agreed, earlier)
         for component in np.flatnonzero(due & running).tolist():
             if component not in self._schedules:
                 self._schedules[component] = self._method.schedule(component)
@@ -152,6 +174,8 @@ class Averaging(Task):
                 wait = min(wait, self._schedules[component].review(check))
             self.next_check[component] = now + wait
         certificate.follow(self._mixer.kernel, due & running)
+        if self._method.may_move_momentum:
+            self._guard_precision(due & running)
         self._plan()
 
     def _reasons(self, within: Flags, spent: Flags, wanted: Floats, due: Flags, late: bool) -> Ints:
@@ -211,6 +235,7 @@ class Averaging(Task):
 
     def resume(self, state: dict[str, Any], arrays: dict[str, Floats]) -> None:
         self.restore(state["run"])
+        self.choose_kernel()
         self._certificate.restore(state["certificate"])
         for number, saved in state["schedules"].items():
             self._schedules[int(number)] = self._method.schedule(int(number))

@@ -29,6 +29,16 @@ def tolerated(reference: Floats, tol: float, atol: float, exponent: Floats | int
     return np.maximum(relative, np.ldexp(np.maximum(atol, 4 * ulp), power))
 
 
+def roundings(rounds: int, amplification: float, degree: float) -> float:
+    """How many roundings' worth the mean is taken to drift in some rounds.
+
+    This is a model, not a proof. A round rounds each value about once, more if the mean degree is
+    high, and momentum multiplies the error by up to `amplification`. Errors mostly cancel over
+    nodes and rounds; allowing for one in 32 not to is about ten times the worst drift measured.
+    """
+    return (rounds * (3 + amplification / 32) + 4 * amplification) * max(1.0, degree / 32)
+
+
 class Certificate(Stateful):
     """Every array is (components, k), and in the nodes' working units."""
 
@@ -90,6 +100,10 @@ class Certificate(Stateful):
             self._recentre(kernel, shrunk)
             self.size = np.where(shrunk, self.spread / 2, self.size)
 
+    def at_risk(self) -> Flags:
+        """The components where drift has used up a good part of some column's tolerance."""
+        return (self.drift * 8 > self._target).any(axis=1)
+
     def fall_back(self, which: Flags) -> None:
         """Speak again of the starting values, for components whose present ones are lost."""
         lost = which[:, None]
@@ -130,7 +144,7 @@ class Certificate(Stateful):
         return np.ldexp(values, block.at_nodes(self.exponent), out=values)
 
     def leave(self, kernel: Kernel) -> Floats:
-        """Put the kernel's whole state back in the users' units; return the error that it carries."""
+        """Put the kernel's state back in the users' units; return the error that it carries."""
         kernel.shift(-(self.offset + self.offset_rest))
         kernel.scale(self.exponent)
         return self.in_users_units(self.allowance())

@@ -120,7 +120,7 @@ class Task(Stateful, ABC):
 
 
 class Driver:
-    """Runs the tasks of one call in turn. On resuming, those that had finished are not run again."""
+    """Runs the tasks of one call in turn. On resuming, those that had finished are skipped."""
 
     def __init__(self, agreement: Agreement, hooks: Hooks) -> None:
         self.agreement, self.mixer, self.hooks = agreement, agreement.mixer, hooks
@@ -211,9 +211,9 @@ class Driver:
 
     def _resume(self, task: Task, saved: Snapshot) -> None:
         mixer, state = self.mixer, saved.state
-        mixer.kernel.restore(saved.node_arrays | saved.edge_arrays)
         mixer.rounds, mixer.earlier_rounds = state["rounds"], state["earlier_rounds"]
         self.agreement.count = state["agreements"]
         self.agreement.restore(state["delay"], saved.node_arrays)
         task.resume(state["task"], saved.node_arrays)
+        mixer.kernel.restore(saved.node_arrays | saved.edge_arrays)
         self._saved = None

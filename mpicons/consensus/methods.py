@@ -69,4 +69,5 @@ def choose_method(
     kernel = ("links", chance) if chance else ("two-tap", 0.0)
     if name == "push-sum":
         kernel = "push-sum", options.packet_loss or 0.0
-    return Method(kernel, schedule, _patience(site, options))
+    has_momentum = name in ("auto", "two-tap") and not chance
+    return Method(kernel, schedule, _patience(site, options), has_momentum and not tracking)

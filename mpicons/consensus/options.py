@@ -75,10 +75,8 @@ class Options:
         for name, (kind, least, most, wanted) in _RANGES.items():
             if (value := getattr(self, name)) is None:
                 continue
-            if (
-                not isinstance(value, Integral if kind is int else Real)
-                or not least <= value <= most
-            ):  # type: ignore[operator]
+            is_number = isinstance(value, Integral if kind is int else Real)
+            if not (is_number and least <= value <= most):
                 raise InputError(f"{flag(name)} cannot be {value!r}. Give {wanted}.")
             self._set(name, kind(value))
         require_choice("--agreement", self.agreement, ("rank", "node"))

@@ -13,6 +13,7 @@ from mpicons.consensus.averaging import DIVERGED, RUNNING, Averaging, Method
 from mpicons.consensus.certificate import tolerated
 from mpicons.consensus.driver import Progress, Task
 from mpicons.consensus.options import Options
+from mpicons.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -69,10 +70,10 @@ class Tracking(Task):
         kernel.start(readings)
         at_nodes = np.broadcast_to(block.at_nodes(which), block.n_owned)
         at_entries = np.repeat(at_nodes, np.diff(block.indptr))
-        kernel.restore({
-            name: np.where((at_entries if name in kernel.edge_arrays else at_nodes)[:, None], new, old[name])
-            for name, new in kernel.arrays().items()
-        })  # fmt: skip
+        for name, new in kernel.arrays().items():
+            rows = at_entries if name in kernel.edge_arrays else at_nodes
+            old[name][rows] = new[rows]
+        kernel.restore(old)
 
     def _begin_step(self, earlier: Floats, carried: Floats, first_round: int) -> None:
         options, readings = self._options, self._series[self.step]
@@ -93,7 +94,9 @@ class Tracking(Task):
             worthwhile = clean & (spread < fresh_spread)
         else:
             worthwhile = np.isfinite(spread) & (clean | (carried < fresh_spread / 1024))
-        afresh = ~worthwhile.any(axis=1) | ~(np.isfinite(spread) & (clean | worthwhile)).all(axis=1)
+        afresh: Any = ~worthwhile.any(axis=1) | ~(np.isfinite(spread) & (clean | worthwhile)).all(
+            axis=1
+        )
         if afresh.any():
             self._start_afresh(afresh, readings)
             extremes = np.where(afresh[:, None], fresh, extremes)
@@ -158,9 +161,20 @@ class Tracking(Task):
 
     def resume(self, state: dict[str, Any], arrays: dict[str, Floats]) -> None:
         self.restore(state["steps"])
+        if self.step and state["current"]["run"]["limits"][:2] != [
+            self._options.tol,
+            self._options.atol,
+        ]:
+            raise InputError(
+                "The checkpoint holds steps that were tracked to another --tol or --atol. "
+                "Give the same ones, or another --checkpoint folder."
+            )
         self._memory.restore(state["memory"])
         self._values[:] = arrays["history"].reshape(self._values.shape)
         self._current = Averaging(
             self._agreement, self._options, self._method, self._series[self.step]
         )
         self._current.resume(state["current"], arrays)
+        self.finished &= self._current.finished
+        if self.finished:
+            self._learn(self._current)

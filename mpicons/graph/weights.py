@@ -45,7 +45,7 @@ def _end_eigenvalue(matrix: Any, beyond: float, top: bool) -> float:
 
 
 def best_constant(rows: Rows) -> Floats:
-    """2/(l₂ + l_N) on every edge of a connected graph, from the ends of its Laplacian's spectrum."""
+    """2/(l₂ + l_N) on every edge of a connected graph, from its Laplacian's eigenvalues."""
     matrix = laplacian(rows)
     if len(rows.ids) <= _DENSE_NODES:
         low, high = np.linalg.eigvalsh(matrix.toarray())[[1, -1]]

@@ -7,7 +7,9 @@ folder serves any number of ranks. `docs/files.md` gives the format.
 import json
 import os
 import shutil
+import zlib
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +40,9 @@ class Manifest:
     attributes: list[str]
     notes: list[str]
     checksums: dict[str, int]
+
+    def crc32(self) -> int:
+        return zlib.crc32(json.dumps(asdict(self), sort_keys=True).encode())
 
 
 def checksum(array: Array, first: int = 0) -> int:
@@ -100,7 +105,8 @@ def write(path: Path, rows: Rows, nodes: Nodes, part_starts: Ints, facts: dict[s
         scratch.mkdir()
         for name, array in arrays.items():
             np.save(scratch / f"{name}.npy", array, allow_pickle=False)
-        text = json.dumps({"format": FORMAT, "version": VERSION, **asdict(manifest)}, indent=1)
+        heading = {"format": FORMAT, "version": VERSION, "crc32": manifest.crc32()}
+        text = json.dumps(heading | asdict(manifest), indent=1)
         (scratch / MANIFEST).write_text(text + "\n")
         scratch.replace(target)
     except OSError as error:
@@ -124,7 +130,10 @@ def _read_manifest(path: Path) -> Manifest:
         if fields.pop("format") != FORMAT:
             raise ValueError("not a partition")
         if (version := fields.pop("version")) == VERSION:
-            return Manifest(**fields)
+            crc32 = fields.pop("crc32")
+            if (manifest := Manifest(**fields)).crc32() != crc32:
+                raise ValueError("it fails its checksum")
+            return manifest
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise _damaged(path, f"{MANIFEST}: {error}") from None
     raise InputError(
@@ -159,9 +168,7 @@ class _Reader:
             return self.read("labels", start, stop)
         cuts, low, high = self.runs("label_starts", "label_lengths", start, stop)
         text, places = self.read("label_text", low, high).tobytes(), cuts.tolist()
-        return object_array(
-            [text[a:b].decode(errors="replace") for a, b in zip(places, places[1:])]
-        )
+        return object_array([text[a:b].decode(errors="replace") for a, b in pairwise(places)])
 
     def verify(self, everyones: list[dict[str, int]]) -> None:
         for name in self.checksums:

@@ -6,6 +6,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,7 @@ class _Stream:
             cuts = np.searchsorted(self.ids, first + window * np.arange(team.size + 1)).tolist()
             parcels = {
                 rank: [array[low:high] for array in (self.ids, *arrays)]
-                for rank, (low, high) in enumerate(zip(cuts, cuts[1:]))
+                for rank, (low, high) in enumerate(pairwise(cuts))
                 if low < high
             }
             rendered = b""

@@ -106,7 +106,8 @@ class LinkMomentum(_Unreliable):
         pull *= self._by_entry(b[step, :, None])
         self._flow *= self._by_entry(a[step, :, None])
         self._flow += pull
-        self._flow[~self._working(self._keys, step)] = 0
+        if self._threshold:
+            self._flow[~self._working(self._keys, step)] = 0
         self._x += self._sums(self._flow)
 
     def run_alone(self, a: Floats, b: Floats) -> None:

@@ -11,6 +11,8 @@ from mpicons.seeded import FIRST_FACTOR, GOLDEN, SECOND_FACTOR
 
 @inline
 def _working(key: Any, turn: int, threshold: Any) -> bool:
+    if threshold == 0:
+        return True
     z = key + np.uint64(turn + 1) * GOLDEN
     z = (z ^ z >> np.uint64(30)) * FIRST_FACTOR
     z = (z ^ z >> np.uint64(27)) * SECOND_FACTOR

@@ -173,7 +173,7 @@ def lay_out(block: Block) -> Layout:
     slices = np.empty((bands[-1], 4), np.int64)
     slices[:, STEPS] = degree[::LANES]
     room = int(slices[:, STEPS].sum()) * LANES  # pages that are never written cost no memory
-    stores = np.empty(room, np.int16), np.empty(room, np.int32), np.empty(room)
+    stores: list[Array] = [np.empty(room, kind) for kind in (np.int16, np.int32, np.float64)]
     position = _inverse(order)
     used = _fill(*rows, block.weights, order, position, slices, *stores)
     return Layout(position, bands, slices, *(store[:size] for store, size in zip(stores, used)))

@@ -96,15 +96,15 @@ def sweeper(lanes: int, weight_type: str, by_component: bool) -> Any:
                             store(y, first, own + change)
                     else:
                         for row in range(bands[band] * LANES, bands[band + 1] * LANES):
-                            index, lane = _at(row >> 3), row & (LANES - 1)
-                            kind, place = slices[index, KIND], slices[index, PLACE]
-                            weight = slices[index, WEIGHT] + lane
+                            within, lane = _at(row) // _at(LANES), row & (LANES - 1)
+                            kind, place = slices[within, KIND], slices[within, PLACE]
+                            weight = slices[within, WEIGHT] + lane
                             part = _at(component[_at(row)] if by_component else 0)
                             a_row, b_row = splat(a_now[part], lanes), splat(b_now[part], lanes)
                             for column in range(0, width, lanes):
                                 here = row * width + column
                                 mine, sums = load(x, here, lanes), splat(0.0, lanes)
-                                for step in range(slices[index, STEPS]):
+                                for step in range(slices[within, STEPS]):
                                     other = row - lane + _offset(kind, place, step, lane, near, far)
                                     link = splat(weights[_at(weight + step * LANES)], lanes)
                                     theirs = load(x, other * width + column, lanes)

@@ -86,7 +86,7 @@ class Team:
         return list(self.deliver({0: item}).values())
 
     def scatter(self, items: Iterable[T] | None) -> T:
-        """Rank 0's items, one to a rank. They are drawn one by one, so need not all exist at once."""
+        """Rank 0's items, one to a rank. They are drawn one by one, to spare memory."""
         self.meet()
         if self.rank:
             return self.agreed(lambda: self._large.recv(source=0))

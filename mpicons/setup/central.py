@@ -63,11 +63,11 @@ def central_weights(
         if isinstance(weights, str) and weights in rules.CENTRAL_RULES:
             rule = rules.best_constant
             if weights == "optimal":
-                from mpicons.graph.optimal import optimal_weights as rule
-            found, notes = (
-                np.zeros(len(whole.neighbors)),
-                [f"{weights} weights were solved centrally"],
-            )
+                from mpicons.graph.optimal import optimal_weights
+
+                rule = optimal_weights
+            found = np.zeros(len(whole.neighbors))
+            notes = [f"{weights} weights were solved centrally, and that is not counted"]
             for _, part, entries in each_component(whole):
                 found[entries] = rule(part)
         elif nodes is None:

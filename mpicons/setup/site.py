@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mpicons.arrays import Floats, Ints, distinct, find, run_numbers
+from mpicons.arrays import Floats, Ints, distinct, find
 from mpicons.graph import weights as rules
 from mpicons.graph.rows import Rows
 from mpicons.kernels.block import Block
 from mpicons.parallel.directory import Directory
 from mpicons.parallel.halo import Halo
 from mpicons.parallel.team import Team
+from mpicons.setup import facts
 from mpicons.setup.central import each_component
 
 
@@ -26,9 +27,11 @@ class Site:
     n_entries: int
     """Twice the edges of the whole graph."""
     low: Floats
-    """In [−1, 0], and under every eigenvalue of a W that converges (Gershgorin)."""
+    """In [−1, 0], and under every eigenvalue of a W that converges."""
     least_weight: Floats
     """The smallest |W_ij| that is not zero."""
+    mean_degree: Floats
+    """With several components, an upper bound on it."""
 
     def close(self) -> None:
         self.halo.close()
@@ -69,26 +72,11 @@ def _local_weights(rule: str, block: Block, halo: Halo) -> Floats:
     """Neighbor-collective."""
     degree = np.diff(block.indptr).astype(np.int32)
     if rule == "max-degree":
-        highest = block.at_nodes(halo.maximum(block.highest(degree[:, None] + 0.0)))[:, 0]
+        highest = block.at_nodes(facts.highest_degree(block, halo))
         return np.repeat(np.broadcast_to(1 / (1 + highest), len(degree)), degree)
-    theirs = halo.ghost_values(degree[block.send_rows, None] + 0.0)[:, 0].astype(np.int32)
+    theirs = halo.ghost_values(degree[block.send_rows, None].astype(float))[:, 0].astype(np.int32)
     weights = rules.metropolis(degree, np.concatenate([degree, theirs])[block.columns])
     return weights / 2 if rule == "lazy" else weights
-
-
-def _row_facts(block: Block) -> Floats:
-    """For each node: minus its Gershgorin bound, and minus its least weight. Done in pieces."""
-    facts = np.full((block.n_owned, 2), -1.0)
-    for first in range(0, block.n_owned, 2**15):
-        starts = block.indptr[first : first + 2**15 + 1]
-        weights = block.weights[starts[0] : starts[-1]]
-        rows, piece = run_numbers(starts), facts[first : first + len(starts) - 1]
-        size = np.abs(weights)
-        piece[:, 0] += np.bincount(rows, weights + size, len(piece))
-        least = np.ones(len(piece))
-        np.minimum.at(least, rows, np.where(size == 0, 1.0, size))
-        piece[:, 1] = -least
-    return facts
 
 
 def build_site(team: Team, rows: Rows, sizes: Ints, weights: str | Floats) -> Site:
@@ -102,5 +90,7 @@ def build_site(team: Team, rows: Rows, sizes: Ints, weights: str | Floats) -> Si
     if isinstance(weights, str):
         weights = _local_weights(weights, block, halo)
     block = replace(block, weights=weights)
-    low, least = -halo.maximum(block.highest(_row_facts(block))).T
-    return Site(team, halo, block, sizes, sum(team.allgather(len(columns))), low.clip(-1, 0), least)
+    entries = sum(team.allgather(len(columns)))
+    low, least = facts.low_end(block, halo), facts.least_weight(block, halo)
+    mean_degree = np.minimum(facts.highest_degree(block, halo), entries / sizes)
+    return Site(team, halo, block, sizes, entries, low, least, mean_degree)
