@@ -1,0 +1,162 @@
+"""Reproduce the figures of Oreshkin, Coates and Rabbat (2010), and test each of their claims."""
+
+import argparse
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from mpicons.cli import arguments as groups
+from mpicons.cli.main import Job
+from mpicons.cli.progress import duration
+from mpicons.errors import InputError, counted
+from mpicons.graph.optimal import MOST_NODES, has_solver, require_solver
+from mpicons.io.atomic import cannot_write, replacing, require_writable
+from mpicons.io.figure import require_matplotlib
+from mpicons.study import campaign, charts
+from mpicons.study.campaign import Findings, Plan
+from mpicons.study.claims import Claim, page, paper_claims
+from mpicons.study.figures import paper_figures
+from mpicons.study.store import Store, present_recipes
+from mpicons.study.trials import Trial
+
+EXAMPLES = """
+  mpiexec -n 2 python -m mpicons paper --out study
+  mpiexec -n 16 python -m mpicons paper --out study --trials 300
+  python -m mpicons paper --out quick --sizes 25,50 --trials 5 --optimal-trials 0
+"""
+
+DEFAULT_TRIALS, DEFAULT_OPTIMAL_TRIALS, MOST_TRIALS = 30, 4, 10_000
+LEAST_NODES = 20  # smaller geometric graphs are often complete, and leave nothing to speed up
+PAGE = "claims.md"
+
+
+def sizes(text: str) -> tuple[int, ...]:
+    return tuple(sorted(set(map(groups.count, text.split(",")))))
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        required=True,
+        help="for the figures and the finished trials; run again to go on",
+    )
+    add(
+        "--trials",
+        metavar="N",
+        type=groups.count,
+        help=f"geometric graphs of each size ({DEFAULT_TRIALS}; the paper has 300)",
+    )
+    add(
+        "--optimal-trials",
+        metavar="N",
+        type=groups.count,
+        help="how many of them get optimal weights, at about half a minute each "
+        f"({DEFAULT_OPTIMAL_TRIALS}; all of them if --trials is given)",
+    )
+    add(
+        "--sizes",
+        metavar="N,N",
+        type=sizes,
+        default=campaign.SIZES,
+        help=f"node counts ({','.join(map(str, campaign.SIZES))})",
+    )
+    add("--quiet", action="store_true", help="print only errors and warnings")
+
+
+def _plan(arguments: argparse.Namespace, job: Job) -> Plan:
+    trials, optimal = arguments.trials, arguments.optimal_trials
+    if trials is not None and not 1 <= trials <= MOST_TRIALS:
+        raise InputError(f"--trials cannot be {trials}. Give 1 to {MOST_TRIALS:,}.")
+    if not LEAST_NODES <= arguments.sizes[0] <= arguments.sizes[-1] <= MOST_NODES:
+        raise InputError(f"--sizes is out of range. Give {LEAST_NODES} to {MOST_NODES} nodes each.")
+    if optimal is not None and not 0 <= optimal <= (trials or DEFAULT_TRIALS):
+        raise InputError(
+            f"--optimal-trials cannot be {optimal}. Give 0 to {trials or DEFAULT_TRIALS}, "
+            "or raise --trials."
+        )
+    if optimal:
+        job.team.agreed(require_solver)
+    elif optimal is None and all(job.team.allgather(has_solver())):
+        optimal = trials or DEFAULT_OPTIMAL_TRIALS
+    elif optimal is None:
+        job.console.warn(
+            "geometric graphs get no optimal weights, which need CVXPY: run `pip install cvxpy`."
+        )
+    return Plan(arguments.sizes, trials or DEFAULT_TRIALS, optimal or 0)
+
+
+def _prepare(folder: Path) -> tuple[str, str]:
+    require_matplotlib()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out {folder} is a file. Name a folder.")
+    try:
+        (folder / "trials").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(folder / "trials", error) from None
+    require_writable(folder / PAGE, "--out")
+    return present_recipes()
+
+
+class _Tally:
+    """A line of progress now and then. Rank 0 sees the other ranks' trials as their files come."""
+
+    def __init__(self, job: Job, store: Store, trials: Sequence[Trial]) -> None:
+        self._job, self._store, self._trials = job, store, trials
+        self._began = time.monotonic()
+        self._next = self._began + 5
+
+    def __call__(self) -> None:
+        if (now := time.monotonic()) < self._next:
+            return
+        self._next = now + max(10, (now - self._began) / 10)
+        done = [trial for trial in self._trials if self._store.path(trial).exists()]
+        share = sum(map(campaign.effort, done)) / sum(map(campaign.effort, self._trials))
+        left = duration((now - self._began) * (1 / max(share, 1e-9) - 1))
+        self._job.console.warn(f"{len(done):,} of {len(self._trials):,} trials, about {left} left")
+
+
+def _describe(plan: Plan) -> str:
+    return (
+        f"{counted(plan.trials, 'geometric graph')} ({plan.optimal_trials:,} with optimal weights) "
+        f"and a chain for each N of {', '.join(map(str, plan.sizes))}"
+    )
+
+
+def _write(folder: Path, found: Findings) -> list[Claim]:
+    figures, claims = paper_figures(found), paper_claims(found)
+    for number, figure in enumerate(figures, 1):
+        charts.write_numbers(folder / f"figure-{number}.csv", figure.panels)
+        title = f"Figure {number}. {figure.title}"
+        charts.draw(folder / f"figure-{number}.png", title, figure.panels)
+    with replacing(folder / PAGE) as file:
+        file.write(page(claims, figures, _describe(found.plan)).encode())
+    return claims
+
+
+def execute(arguments: argparse.Namespace, job: Job) -> int:
+    team, folder, plan = job.team, arguments.out, _plan(arguments, job)
+    speaks = job.console.speaks and not arguments.quiet
+    store = Store(folder / "trials", team.broadcast(team.on_root(lambda: _prepare(folder))))
+    records, left = campaign.kept_trials(team, plan, store)
+    if speaks:
+        work = f"{len(left):,} to run on {counted(team.size, 'rank')}, {len(records):,} kept"
+        job.console.facts([("study", _describe(plan)), ("trials", work)])
+    tally = _Tally(job, store, left) if speaks else lambda: None
+    records |= campaign.run_trials(team, left, store, tally)
+    claims = team.on_root(lambda: _write(folder, Findings(plan, records)))
+    if speaks:
+        verdicts = [claim.holds for claim in claims]
+        tested = f"{verdicts.count(True)} hold as printed, {verdicts.count(False)} do not"
+        if None in verdicts:
+            tested += f", {verdicts.count(None)} not tested"
+        job.console.facts(
+            [
+                ("claims", f"{tested}: {folder / PAGE}"),
+                ("figures", f"{folder / 'figure-1.png'} to figure-6.png, each with a .csv"),
+                ("seconds", f"{time.monotonic() - job.started:.0f}"),
+            ]
+        )
+    return 0
