@@ -1,4 +1,4 @@
-"""Finite-time consensus (Sundaram and Hadjicostis), designed centrally for one component.
+"""Finite-time consensus (Sundaram and Hadjicostis), designed centrally.
 
 A node *sees* an eigenvalue if some eigenvector of it is not zero there. If c are the coefficients
 of Π (z − λ)/(1 − λ) over those that it sees, 1 apart, the mean is exactly Σ c_j·x(j) over its own
@@ -6,12 +6,14 @@ values in plain consensus. In float64 the c soon grow so large that rounding swa
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfromroots
 
-from mpicons.arrays import Floats
+from mpicons.arrays import Floats, Ints
 
 MOST_NODES = 2000
 _CLOSE = 1e-10  # eigenvalues this close are one, and an eigenvector this small at a node is zero
@@ -29,15 +31,16 @@ class Recovery:
     magnification: float
     """The largest Σ |c_j|."""
 
-    def expected_error(self, size: float) -> float:
-        """Over the spread, for values whose largest magnitude is `size` times their spread.
-
-        It is a generous estimate, not a bound.
-        """
-        return self.misfit + _ROUNDING * self.magnification * size
+    def expected_error(self, values: Floats) -> Floats:
+        """For each column, from its range alone. It is a generous estimate, not a bound."""
+        spread = np.ptp(values, axis=0)
+        rounding = _ROUNDING * self.magnification * abs(values).max(axis=0)
+        return np.where(spread > 0, self.misfit * spread + rounding, 0.0)
 
 
 class FiniteTime:
+    """For one component."""
+
     def __init__(self, matrix: Floats) -> None:
         self._matrix = matrix
         eigenvalues, vectors = np.linalg.eigh(matrix)
@@ -72,3 +75,34 @@ class FiniteTime:
         if not misfit < 1:
             return None
         return Recovery(coefficients, misfit, float(abs(coefficients).sum(axis=0).max()))
+
+
+class Design(NamedTuple):
+    rounds: int | None
+    coefficients: Floats | None
+    """(rounds + 1, nodes); or None, and then `obstacle` says why."""
+    obstacle: str | None = None
+
+
+def design(
+    components: Sequence[tuple[Ints, Floats]], values: Floats, tol: float, atol: float
+) -> Design:
+    """For the W of each component with its nodes, and every node's (n, k) values.
+
+    The values only decide whether rounding would let the nodes meet the tolerance.
+    """
+    parts = [(nodes, FiniteTime(matrix)) for nodes, matrix in components]
+    if not all(part.possible for _, part in parts):
+        return Design(None, None, "the weights leave the graph in pieces")
+    rounds = max((part.rounds for _, part in parts), default=0)
+    coefficients = np.zeros((rounds + 1, len(values)))
+    for nodes, part in parts:
+        if (recovery := part.recovery()) is None:
+            return Design(rounds, None, "float64 would leave no digit of the mean")
+        with np.errstate(all="ignore"):
+            spread, error = np.ptp(values[nodes], axis=0), recovery.expected_error(values[nodes])
+            if not (np.isfinite(error) & (error <= np.maximum(tol * spread, atol))).all():
+                worst = np.fmin(error / spread, np.inf).max(where=spread > 0, initial=0.0)
+                return Design(rounds, None, f"float64 may be off by {worst:.0e}, more than --tol")
+        coefficients[: part.rounds + 1, nodes] = recovery.coefficients
+    return Design(rounds, coefficients)

@@ -1,0 +1,215 @@
+"""Several methods on one graph from one start.
+
+Each gets a network of its own, so that it costs what a first `run` of it would.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints, find
+from mpicons.consensus.driver import Progress
+from mpicons.consensus.options import DEFAULT_MAX_ROUNDS
+from mpicons.errors import InputError
+from mpicons.network import Network, placement_of
+from mpicons.results import NotConverged, Result
+from mpicons.study import dense, finite_time
+from mpicons.study.contenders import Contender
+from mpicons.study.forecast import predict
+from mpicons.study.truth import Trace, Truth
+
+Callback = Callable[[Progress], object]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """One method's line. What was not measured is None."""
+
+    method: str
+    reason: str
+    """That of a run; or `not-run`."""
+    rounds: int | None = None
+    """Of averaging and stopping, without the set-up."""
+    setup_rounds: int = 0
+    predicted: bool = False
+    """The run met the cap, and the rounds and messages are those that it is expected to need."""
+    central_setup: bool = False
+    messages_per_node: float | None = None
+    messages: int | None = None
+    seconds: float | None = None
+    error: float | None = None
+    """See `Truth`."""
+    gain: float | None = None
+    gain_with_setup: float | None = None
+    note: str | None = None
+
+
+def _attempt(net: Network, values: Floats, **options: Any) -> Result:
+    try:
+        return net.average(values, **options)
+    except NotConverged as missed:
+        return missed.result
+
+
+def _from_first_owner(net: Network, item: Any) -> Any:
+    """Collective. Ranks without nodes see no checks."""
+    placement = placement_of(net)
+    return placement.team.broadcast(item, next(r for r, n in enumerate(placement.owned) if n))
+
+
+def _tuning(net: Network, contender: Contender) -> dict[str, Any]:
+    """Collective. Whoever solves for optimal weights knows their λ₂ too."""
+    if contender.name != "optimal-two-tap":
+        return {}
+    moduli = [abs(dense.other_eigenvalues(w)).max() for _, w in dense.whole_matrices(net)]
+    # Rounded, to hide the bits that vary with the linear algebra library.
+    modulus = round(float(max(moduli, default=0.0)), 10)
+    return {"lambda2": placement_of(net).team.broadcast(modulus)}
+
+
+def _forecast(
+    net: Network, contender: Contender, result: Result, checks: list[Progress], entry: Entry
+) -> Entry:
+    """Collective."""
+    placement, options = placement_of(net), contender.options
+    checks = _from_first_owner(net, checks)
+    low = _from_first_owner(net, placement.site and float(placement.site.low.min()))
+    setup, rounds = predict(options, result, checks, _gap(net), low)
+    each_round = result.messages_per_node / result.rounds if result.rounds else None
+    return replace(
+        entry,
+        predicted=True,
+        rounds=rounds,
+        setup_rounds=setup,
+        messages_per_node=rounds and each_round and (setup + rounds) * each_round,
+        messages=None,
+        note=f"stopped by --max-rounds {options.max_rounds:,}; the seconds and error are from then",
+    )
+
+
+def _gap(net: Network) -> float:
+    """Collective. By the fast estimate, whatever the network's method is."""
+    try:
+        return net.spectrum(method="auto", max_rounds=DEFAULT_MAX_ROUNDS).gap
+    except NotConverged as missed:
+        return float(missed.result.gap)
+
+
+class Comparison:
+    """Every method is collective."""
+
+    def __init__(
+        self,
+        open_network: Callable[[dict[str, Any]], Network],
+        read_values: Callable[[Network], Floats],
+    ) -> None:
+        """`read_values` gives (n_owned, k) rows, and is called once."""
+        self._open_network, self._read_values = open_network, read_values
+        self._start: tuple[Ints, Floats, Truth] | None = None
+
+    def _values(self, net: Network) -> tuple[Floats, Truth]:
+        placement = placement_of(net)
+        if self._start is None:
+            values = self._read_values(net)
+            self._start = placement.ids, values, Truth(net, values)
+        ids, values, truth = self._start
+        if not all(placement.team.allgather(np.array_equal(ids, placement.ids))):
+            raise InputError(
+                "With --component largest, push-sum keeps other nodes of this graph than the "
+                "other methods do. Add --two-way, or compare push-sum on its own."
+            )
+        return values, truth
+
+    def measure(self, contender: Contender, callback: Callback | None = None) -> Entry:
+        """The run is timed without an observer."""
+        with self._open_network(contender.network) as net:
+            values, truth = self._values(net)
+            if contender.name == "finite-time":
+                return _finite_time(net, contender, values, truth)
+            checks: list[Progress] = []
+
+            def watch(progress: Progress) -> None:
+                checks.append(progress)
+                if callback:
+                    callback(progress)
+
+            options = contender.call | _tuning(net, contender)
+            result = _attempt(net, values, callback=watch, **options)
+            entry = _entry(net, contender, result, truth.error(result.values))
+            if result.reason == "max-rounds":
+                return _forecast(net, contender, result, checks, entry)
+            return entry
+
+    def trace(self, contender: Contender, callback: Callback | None = None) -> dict[int, float]:
+        """The same run again, for its true error by round, set-up included."""
+        with self._open_network(contender.network) as net:
+            values, truth = self._values(net)
+            trace = Trace(truth, contender.cycle)
+            options = contender.call | _tuning(net, contender)
+            result = _attempt(net, values, callback=callback, observer=trace, **options)
+            seen = [part for part in placement_of(net).team.allgather(trace.errors) if part]
+            errors = {done: max(part[done] for part in seen) for done in (seen or [{}])[0]}
+            return {0: truth.error(values)} | errors | {result.rounds: truth.error(result.values)}
+
+
+def _entry(net: Network, contender: Contender, result: Result, error: float) -> Entry:
+    """Collective."""
+    return Entry(
+        method=contender.name,
+        reason=result.reason,
+        rounds=result.rounds - result.estimation_rounds,
+        setup_rounds=result.estimation_rounds,
+        central_setup=contender.central,
+        messages_per_node=result.messages_per_node,
+        messages=result.messages,
+        seconds=max(placement_of(net).team.allgather(result.seconds["rounds"])),
+        error=error,
+    )
+
+
+def _finite_time(net: Network, contender: Contender, values: Floats, truth: Truth) -> Entry:
+    """Collective. Plain rounds, in which each node adds up its own values with its own factors."""
+    placement, options = placement_of(net), contender.options
+    team, refused = (
+        placement.team,
+        Entry(method=contender.name, reason="not-run", central_setup=True),
+    )
+    if net.n_nodes > finite_time.MOST_NODES:
+        limit = f"{finite_time.MOST_NODES:,}"
+        return replace(refused, note=f"it needs every eigenvector, so at most {limit} nodes")
+    start, matrices = net.gather(values), dense.whole_matrices(net)
+    rounds, table, obstacle = team.broadcast(
+        team.on_root(lambda: finite_time.design(matrices, start, options.tol, options.atol))
+    )
+    if obstacle is None and rounds > options.max_rounds:
+        obstacle = f"that is more than --max-rounds {options.max_rounds:,}"
+    if obstacle is not None:
+        sent = rounds and rounds * 2 * net.n_edges / net.n_nodes
+        note = obstacle if rounds is None else f"the rounds hold in exact arithmetic; {obstacle}"
+        return replace(refused, rounds=rounds, messages_per_node=sent, note=note)
+    mine, total = table[:, find(placement.gather(placement.ids), placement.ids)], 0 * values
+
+    def add(done: int, now: Floats) -> None:
+        np.add(total, mine[done][:, None] * (now.reshape(values.shape) - values), out=total)
+
+    result = net.average(values, rounds=rounds, observer=add)
+    entry = _entry(net, contender, result, truth.error(values + total))
+    return replace(entry, note="it ends by count, with no certified bound")
+
+
+def with_gains(entries: list[Entry]) -> list[Entry]:
+    """Plain's rounds over each method's, where both reach the tolerance or are expected to."""
+
+    def counts(entry: Entry) -> bool:
+        ended = entry.predicted or entry.reason in ("converged", "fixed-rounds")
+        return ended and bool(entry.rounds)
+
+    plain = next((e.rounds for e in entries if e.method == "plain" and counts(e)), None)
+    return [
+        replace(e, gain=plain / e.rounds, gain_with_setup=plain / (e.rounds + e.setup_rounds))
+        if plain and e.rounds and counts(e)
+        else e
+        for e in entries
+    ]
