@@ -34,12 +34,15 @@ def mean_of(name):
     return READINGS.mean(axis=1, keepdims=True) if name == "track" else READINGS[0].mean()
 
 
+def make_sample(name, folder):
+    for _ in range(8 if name == "track" else 3):
+        with contextlib.suppress(mpicons.NotConverged):
+            run_sample(name, folder, time_limit=1e-9)
+    return max(Path(folder).glob("*.mpicons"))
+
+
 if __name__ == "__main__":
     STORED.mkdir(exist_ok=True)
     for sample in SAMPLES:
         with tempfile.TemporaryDirectory() as scratch:
-            for _ in range(8 if sample == "track" else 2):
-                with contextlib.suppress(mpicons.NotConverged):
-                    run_sample(sample, scratch, time_limit=1e-9)
-            latest = max(Path(scratch).glob("*.mpicons"))
-            shutil.copy(latest, STORED / f"v{VERSION}-{sample}.mpicons")
+            shutil.copy(make_sample(sample, scratch), STORED / f"v{VERSION}-{sample}.mpicons")

@@ -83,7 +83,7 @@ class Sandbox:
     """Private network, mount and host-name spaces, which vanish with the process holding them."""
 
     def __init__(self, stack, network=True):
-        spaces = ["--mount", "--net", "--uts"] if network else ["--mount"]
+        spaces = ["--mount", "--net", "--uts", "--ipc"] if network else ["--mount"]
         try:
             subprocess.run(["unshare", *spaces, "true"], check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):

@@ -13,12 +13,12 @@ from unittest import mock
 import networkx as nx
 import numpy as np
 import pytest
-from checkpoint_samples import SAMPLES, STORED, mean_of, run_sample
+from checkpoint_samples import SAMPLES, STORED, make_sample, mean_of, run_sample
 from cluster_support import saved
 
 import mpicons
 from mpicons import InputError, NotConverged
-from mpicons.io.checkpoint.file import VERSION
+from mpicons.io.checkpoint.file import VERSION, verified_header
 from mpicons.parallel.signals import listening
 
 VALUES = np.cos(np.arange(12.0))
@@ -197,3 +197,18 @@ def test_stored_checkpoints_still_open(tmp_path, version, name):
     result = run_sample(name, tmp_path)
     assert 0 < result.resumed_at < result.rounds
     assert abs(result.values - mean_of(name)).max() <= np.max(result.bound) < 1e-6
+
+
+def field_names(state):
+    if isinstance(state, list):
+        return {name for item in state for name in field_names(item)}
+    if not isinstance(state, dict) or "dtype" in state:
+        return set()
+    return {f"{key}.{name}" for key, item in state.items() for name in {"", *field_names(item)}}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_the_saved_state_changes_only_with_the_format_version(tmp_path, name):
+    stored = verified_header(STORED / f"v{VERSION}-{name}.mpicons")
+    fresh = verified_header(make_sample(name, tmp_path))
+    assert field_names(fresh.facts["state"]) == field_names(stored.facts["state"])

@@ -78,7 +78,7 @@ def test_three_hosts_give_the_bits_of_a_local_run(cluster, tmp_path):
     report = cluster.report("portable", 6, *JOB, "--out", "out.npz")
     assert report["ranks"] == 6
     assert (tmp_path / "out.npz").read_bytes() == undisturbed()
-    assert all(cluster.tcp_segments(host) > report["rounds"] for host in (1, 2, 3))
+    assert min(map(cluster.tcp_segments, (1, 2, 3))) > report["rounds"]
 
 
 def test_doctor_sees_the_hosts_and_a_folder_that_they_do_not_share(cluster):

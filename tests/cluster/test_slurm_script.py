@@ -105,18 +105,10 @@ def slurm():
 WORDS = *JOB, "--out", "my $result.npz", "--checkpoint-every", 0
 
 
-def is_pending(pid, number):
-    mask = re.search(r"ShdPnd:\s*(\w+)", Path(f"/proc/{pid}/status").read_text())[1]
-    return int(mask, 16) >> (number - 1) & 1
-
-
 def test_the_warning_signal_saves_and_the_requeued_job_finishes(slurm, tmp_path):
-    # The script's own warning falls due within the first minute of these three.
+    # The script's own warning falls due after about one of these three minutes.
     job = slurm.submit(tmp_path, ["--ntasks=3", "--time=3"], *WORDS)
-    ranks = slurm.held_ranks(job, tmp_path)
-    assert len(ranks) == 3
-    wait_for(lambda: is_pending(ranks[0], signal.SIGUSR1), "the warning", pause=0.2)
-    send(ranks, signal.SIGCONT)
+    assert len(slurm.held_ranks(job, tmp_path)) == 3  # Slurm wakes them to deliver it
     facts, log = slurm.ending(job), (tmp_path / f"slurm-{job}.out").read_text()
     assert (facts["JobState"], facts["Restarts"]) == ("COMPLETED", "1"), log
     assert "(checkpointed)" in log and "queueing job" in log
