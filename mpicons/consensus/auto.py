@@ -14,34 +14,34 @@ from mpicons.arrays import Floats
 from mpicons.consensus.schedules import Chebyshev, Check
 from mpicons.consensus.state import Stateful
 
-FIRST_GAP = 0.3
-FIRST_GAP_BY_DIAMETER = 18.0
+FIRST_GAP = 0.28
+FIRST_GAP_BY_DIAMETER = 20.0
 """Over the square of the diameter bound: lagging checks are too slow for a long descent."""
 
 # The shortfall, as a logarithm, that is taken for a slower mode. Without one the spread still
 # swings about its promise, most of all while fast modes are as strong as they began.
-SLACK = 0.16
-SLACK_REMEMBERED = 1.0
-SLACK_LAGGING = 1.3
+SLACK = 0.14
+SLACK_REMEMBERED = 0.6
+SLACK_LAGGING = 1.8
 SLACK_UNDAMPED = 2.0
-DIP = 0.25
-"""A shortfall this far under the one before it is a swing, and nothing is measured from it."""
+SETTLE = 2.5
+"""A tuning is first checked when it promises this many times its slack, or a swing would pass for
+a mode that does not move at all."""
 
-STRIDE = 0.75
+STRIDE = 0.8
 """The part of the way to a measured gap that one tuning goes."""
 STRIDE_LAGGING = 0.9
 REACH = 2.5
 """t rounds cannot tell a rate under REACH/t from none, so no tuning goes below that."""
 CARRY = 0.8
 """The part of the spread's present rate that a new tuning counts on."""
-HANDOVER = 0.4
+HANDOVER = 0.6
 """A remembered gap takes over when the spread shrinks at less than this part of its rate."""
-CREEP = 1.03
+CREEP = 1.015
 """A remembered gap that served is tried this much larger, so false alarms do not add up."""
 
-# The rounds between checks, in units of 1/z: after a tuning, and after a check that changed none.
-FIRST_WAIT = 1.4
-LATER_WAIT = 2.0
+WAIT = 1.8
+"""The rounds between checks are WAIT/z, in which the spread should shrink about 6-fold."""
 LEAST_WAIT = 3
 
 
@@ -77,8 +77,8 @@ class Auto(Chebyshev):
             gap, self.slack = min(gap, FIRST_GAP_BY_DIAMETER / diameter_bound**2), SLACK_LAGGING
         super().__init__(gap, low)
         self.known_gap = known_gap or 0.0
-        self.opening = gap >= FIRST_GAP and diameter_bound <= 2
-        """A plain round is still to come first. It is all that a complete graph needs."""
+        self.opening = gap >= FIRST_GAP and diameter_bound <= 4
+        """The rounds are plain, for as long as that is faster, as it is on dense graphs."""
         self.age = 0
         """Rounds, over all tunings."""
         self.restart()
@@ -91,15 +91,14 @@ class Auto(Chebyshev):
         self.base: float | None = None
         """The level when this tuning began."""
         self.last = self.mark = (0, 0.0)
-        """Round and level at the last check; round and shortfall at the last that was no dip."""
+        """Round and level at the last check; round and size of the largest shortfall."""
 
     def coefficients(self, rounds: int) -> tuple[Sequence[float], Sequence[float]]:
         self.age += rounds
-        if not (self.opening and rounds):
+        if not self.opening:
             return super().coefficients(rounds)
-        self.opening = False
-        a, b = super().coefficients(rounds - 1)
-        return [0.0, *a], [1.0, *b]
+        self.done += rounds
+        return [0.0] * rounds, [1.0] * rounds
 
     def amplification(self) -> float:
         return min(super().amplification(), 2 + 2 / self.rate())
@@ -108,20 +107,24 @@ class Auto(Chebyshev):
         return theory.chebyshev_rate(self.gap, self.low)
 
     def review(self, check: Check) -> int:
-        if self.opening:
-            return 1
         if self.unit is None:
             self.unit = check.wanted.copy()
         level = theory.log(min(float((check.spread / self.unit)[check.unfinished].max()), 1e300))
-        if self.base is not None and self._retuned(level, self.done - check.lag):
-            self.base = None
+        at, (then, earlier) = self.done - check.lag, self.last
+        self.last = at, level
+        seen = (earlier - level) / (at - then) if self.base is not None and at > then else None
+        if self.opening and (seen is None or seen > self.rate()):
+            self.base = level
+            wait = 1 if seen is None else min(LEAST_WAIT, 1 + int(max(level, 0.0) / seen))
+            return max(0, wait - check.lag)
+        if seen is not None and self._retuned(level, seen, at):
+            self.base, self.last, at = None, (0, level), 0
             if check.lag:
                 return 0  # the level at this moment is still to be learnt
-        at, z = self.done - check.lag, self.rate()
-        wait = LATER_WAIT
+        z, wait = self.rate(), WAIT
         if self.base is None:
-            self.base, self.mark, wait = level + self._promised(at, z), (at, 0.0), FIRST_WAIT
-        self.last = at, level
+            self.base, self.mark = level + self._promised(at, z), (at, 0.0)
+            wait = max(WAIT, SETTLE * self.slack)
         return self._wait(max(wait / z, LEAST_WAIT), z, check)
 
     def _promised(self, rounds: int, z: float) -> float:
@@ -135,31 +138,30 @@ class Auto(Chebyshev):
         near = to_finish < max(1.3 * usual, max(usual, check.lag) + check.lag)
         return max(0 if check.lag else 1, int(to_finish + 1 if near else usual) - check.lag)
 
-    def _retuned(self, level: float, at: int) -> bool:
-        """Lower the gap if the level, `at` rounds into this tuning, calls for it."""
+    def _retuned(self, level: float, seen: float, at: int) -> bool:
+        """Tune anew if need be, `at` rounds into this tuning; `seen` is the level's last rate."""
         assert self.base is not None
-        if at <= self.last[0]:
-            return False
-        z, known = self.rate(), self.known_gap
+        if self.opening:
+            self.opening, self.done = False, 0
+            return True
+        z, known, lagging = self.rate(), self.known_gap, at < self.done
         shortfall = level - self.base + self._promised(at, z)
         slower = self._slower_rate(shortfall, at, z)
-        if shortfall > self.mark[1] - DIP:
+        if slower:
             self.mark = at, shortfall
         gap = self.gap
         if slower and shortfall > self.slack:
-            stride = STRIDE if at == self.done else STRIDE_LAGGING
+            stride = STRIDE_LAGGING if lagging else STRIDE
             part, reach = _sinh(slower / 2) / _sinh(z / 2), _tanh(REACH / self.age / 2)
             least = max((1 - self.low) * reach * reach, theory.SMALLEST_GAP)
             gap = max(gap * (1 - stride * part * part), least)
-        if 0 < known < self.gap:
-            seen = (self.last[1] - level) / (at - self.last[0])
-            if gap < known or seen < HANDOVER * theory.chebyshev_rate(known, self.low):
-                gap = known
+        if 0 < known < self.gap and (
+            gap < known or seen < HANDOVER * theory.chebyshev_rate(known, self.low)
+        ):
+            gap = known
         if gap > 0.99 * self.gap:
             return False
-        self.slack = SLACK_REMEMBERED if gap == known else SLACK
-        if at < self.done:
-            self.slack = SLACK_LAGGING
+        self.slack = SLACK_LAGGING if lagging else SLACK_REMEMBERED if gap == known else SLACK
         now = z * _tanh(self.phase + self.done * z) - slower * _tanh(self.done * slower)
         self._tune(gap, now)
         return True
@@ -185,20 +187,26 @@ class Auto(Chebyshev):
 
 
 class Memory(Stateful):
-    """The gap that each component has learnt in earlier calls on one network."""
+    """The gaps on which each component's last two calls ended.
+
+    The larger one counts, so that it takes two calls running to lower it. A gap that is too large
+    is soon noticed and mended, but one that is too small only makes every call slow.
+    """
 
     def __init__(self) -> None:
-        self.gaps: dict[str, float] = {}
+        self.gaps: dict[str, list[float]] = {}
 
     def schedule(
         self, component: int, low: float, given: float | None, diameter_bound: int
     ) -> Auto:
-        return Auto(low, given or self.gaps.get(str(component)), diameter_bound, bool(given))
+        known = given or max(self.gaps.get(str(component), []), default=None)
+        return Auto(low, known, diameter_bound, bool(given))
 
     def learn(self, component: int, finished: Auto) -> None:
         """A call that ended before it came down to the remembered gap says nothing of it."""
-        known = self.gaps.get(str(component), math.inf)
-        if finished.gap < known:
-            self.gaps[str(component)] = finished.gap
-        elif finished.gap == known and finished.done * finished.rate() > 3:
-            self.gaps[str(component)] = min(known * CREEP, 1.0)
+        recent, gap = self.gaps.get(str(component), []), finished.gap
+        if gap == finished.known_gap and finished.done * finished.rate() > 3:
+            gap = min(gap * CREEP, 0.9)
+        elif 0 < finished.known_gap <= gap:
+            return
+        self.gaps[str(component)] = [*recent[-1:], gap]
