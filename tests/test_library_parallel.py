@@ -7,7 +7,7 @@ from launching import on_ranks
 from oracles import assert_certified
 
 import mpicons
-from mpicons import Network
+from mpicons import InputError, Network
 
 
 def sources(comm):
@@ -99,17 +99,30 @@ def test_trouble_on_one_rank_reaches_all_and_the_network_survives(ranks, graph):
         assert errors[:11] == seen[0][:11]
 
 
-def many_networks(comm):
-    # MPICH has 2048 communicators to give, and prints a line at exit for each request not freed.
-    for _ in range(1100):
-        with Network("chain:2", comm=comm) as net:
-            net.maximum(net.labels)
-    with Network("ring:8", comm=comm) as net:
-        return [
-            net.average(np.outer(net.labels, range(1, 2 + call % 20))).estimate[0]
-            for call in range(50)
-        ]
+def leaks(comm):
+    def next_handles():
+        """MPI reuses the lowest free handles, so any that stay taken show here."""
+        copy, request = comm.Dup(), comm.Send_init(bytearray(1), 0)
+        handles = copy.py2f(), request.py2f()
+        return handles, [copy, request]
+
+    def taken():
+        made = [next_handles() for _ in range(150)]
+        for _, things in made:
+            for thing in things:
+                thing.Free()
+        return [max(column) for column in zip(*(handles for handles, _ in made))]
+
+    before = taken()
+    for _ in range(5):
+        with pytest.raises(InputError):
+            Network("missing.txt", comm=comm)
+        with Network("ring:8", comm=comm) as net:
+            for call in range(10):
+                net.average(np.outer(net.labels, range(1, 2 + call)), tol=0.1)
+    return before, taken()
 
 
 def test_no_communicator_or_request_leaks():
-    assert on_ranks(2, many_networks)[1] == pytest.approx([3.5] * 50)
+    for before, after in on_ranks(2, leaks):
+        assert before == after

@@ -26,6 +26,8 @@ def spy_on(comm, used, peers):
         def __getattribute__(self, name):
             used.add(name)
             method = super().__getattribute__(name)
+            if name in ("Dup", "Split"):
+                return lambda *arguments: Spy(method(*arguments))
             if name not in ("Send_init", "Recv_init"):
                 return method
             return lambda buffer, peer, tag: peers.add(peer) or method(buffer, peer, tag)

@@ -102,7 +102,7 @@ class Certificate(Stateful):
 
     def at_risk(self) -> Flags:
         """The components where drift has used up a good part of some column's tolerance."""
-        return (self.drift * 8 > self._target).any(axis=1)
+        return np.asarray((self.drift * 8 > self._target).any(axis=1))
 
     def fall_back(self, which: Flags) -> None:
         """Speak again of the starting values, for components whose present ones are lost."""

@@ -1,0 +1,174 @@
+"""Everything but the round itself: start-up, reading, memory, growth, vectors and the cost model.
+
+python benchmarks/scale.py [start-up reading memory growth columns calls model]
+"""
+
+import json
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import geometric, launch, round_seconds, run, verdict
+
+from mpicons.arrays import run_numbers
+from mpicons.graph import generators
+
+PEAKS = """
+import resource, sys, numpy
+from mpi4py import MPI
+from mpicons.__main__ import main
+if sys.argv[1:]:
+    main()
+peaks = MPI.COMM_WORLD.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+if peaks:
+    print(peaks)
+"""
+COLUMNS = """
+import sys, numpy, mpicons
+with mpicons.Network(sys.argv[1], component="largest") as net:
+    for k in (1, 16) * 3:
+        try:
+            net.average(numpy.random.default_rng(0).random((net.n_nodes, k)), max_rounds=400)
+        except mpicons.NotConverged as missed:
+            print(missed.result.seconds["rounds"] / missed.result.rounds)
+"""
+CALLS = """
+import resource, time, mpicons
+with mpicons.Network("grid:6x6") as net:
+    for calls in (1000, 10_000):
+        began = time.perf_counter()
+        for call in range(calls):
+            net.average(net.labels * (call + 1.0), tol=1e-3)
+        if net.labels[0] == 0:
+            seconds = (time.perf_counter() - began) / calls
+            print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, seconds)
+"""
+
+
+def median_of(repeats, measure):
+    """The medians of a tuple of figures that are measured in turn."""
+    return [statistics.median(found) for found in zip(*(measure() for _ in range(repeats)))]
+
+
+def set_up_seconds(report):
+    return sum(report["seconds"][phase] for phase in ("read", "partition", "compile"))
+
+
+def with_peaks(ranks, *words):
+    """The JSON of a run, and each rank's peak bytes above an interpreter with NumPy and MPI."""
+    report, peaks = map(json.loads, launch(ranks, "-c", PEAKS, *words, "--json")[0].splitlines())
+    return report, np.array(peaks) - json.loads(launch(ranks, "-c", PEAKS)[0])
+
+
+def start_up():
+    idle = "import numpy; from mpi4py import MPI"
+    demo, bare = median_of(5, lambda: (launch(16, "-m", "mpicons")[1], launch(16, "-c", idle)[1]))
+    verdict(f"the demonstration ({demo:.2f} s) over starting 16 ranks", demo / bare, most=2.5)
+
+
+def reading():
+    rows = generators.parse(geometric(1_250_000), 0).rows(0, 1)
+    edges = np.column_stack([run_numbers(rows.indptr), rows.neighbors])
+    edges = np.random.default_rng(0).permutation(edges[edges[:, 0] < edges[:, 1]])
+    peer = (
+        "import sys, time, networkx as nx; began = time.perf_counter();"
+        "g = nx.read_edgelist(sys.argv[1], nodetype=int); print(time.perf_counter() - began)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "edges.txt")
+        path.write_text("".join(f"{a} {b}\n" for a, b in edges.tolist()))
+
+        def measure():
+            seconds = run(2, path, "--component", "largest", "--max-rounds", 0)["seconds"]
+            return seconds["read"] + seconds["partition"], float(launch(1, "-c", peer, path)[0])
+
+        ours, theirs = median_of(3, measure)
+    verdict(
+        f"{len(edges):,} edges to 2 ranks ({ours:.1f} s) over read_edgelist",
+        ours / theirs,
+        most=0.5,
+    )
+
+
+def memory():
+    report, peaks = with_peaks(4, "grid:5000x5000", "--max-rounds", 100)
+    verdict("peak bytes a node, grid:5000x5000 on 4 ranks", peaks.sum() / report["nodes"], most=300)
+    verdict("the largest rank over the mean", peaks.max() / peaks.mean(), most=1.3)
+
+
+def growth():
+    for small, large in (
+        ("grid:1000x1000", "grid:3162x3162"),
+        (geometric(400_000), geometric(4_000_000)),
+    ):
+
+        def measure(graphs=(small, large)):
+            figures = []
+            for graph in graphs:
+                report, peaks = with_peaks(2, graph, "--component", "largest", "--max-rounds", 500)
+                figures.append([set_up_seconds(report), peaks.sum(), round_seconds(report)])
+            return np.divide(*figures[::-1])
+
+        for what, ratio, most in zip(
+            ("set-up time", "memory", "round time"), median_of(3, measure), (12, 12, 15)
+        ):
+            verdict(f"{what}, ten times {small.split(',')[0]}", ratio, most=most)
+
+
+def columns():
+    for graph in (geometric(1_000_000), "grid:1000x1000"):
+        one, many = np.median(
+            np.array(launch(1, "-c", COLUMNS, graph)[0].split(), float).reshape(-1, 2), axis=0
+        )
+        verdict(
+            f"16 columns ({many * 1e3:.1f} ms) over one, {graph.split(',')[0]}", many / one, most=6
+        )
+
+
+def calls():
+    before, _, after, seconds = map(float, launch(2, "-c", CALLS)[0].split())
+    verdict(
+        f"peak memory after 10,000 more calls ({seconds * 1e3:.1f} ms each)",
+        after / before,
+        most=1.01,
+    )
+
+
+def model():
+    """Fit each term of the cost model on one kind of run, and predict others from them."""
+
+    def plain(ranks, graph, rounds):
+        words = graph, "--method", "plain", "--tol", 0, "--max-rounds", rounds
+        return median_of(
+            3, lambda: [round_seconds(run(ranks, *words, env={"MPICONS_KERNEL": "numba"}))]
+        )[0]
+
+    compute = plain(2, "grid:1000x2000", 1000) / 1e6
+    latency = plain(2, "chain:400", 50_000) - 200 * compute
+    # Half of a star's leaves are ghosts of its hub: all halo, against the same work on one rank.
+    per_byte = (plain(2, "star:200000", 2000) - plain(1, "star:200000", 2000)) / 8e5
+    print(
+        f"compute {compute * 1e9:.2f} ns a node; exchange {latency * 1e6:.1f} µs; "
+        f"{per_byte * 1e9:.2f} ns a halo byte"
+    )
+    for side in (100, 300, 1000, 3000):
+        predicted = compute * side * side / 2 + latency + 8 * side * per_byte
+        measured = plain(2, f"grid:{side}x{side}", max(500, int(2e8 / side**2)))
+        print(
+            f"grid:{side}x{side} on 2: predicted {predicted * 1e6:,.0f} µs, "
+            f"measured {measured * 1e6:,.0f}"
+        )
+
+
+PARTS = {
+    part.__name__.replace("_", "-"): part
+    for part in (start_up, reading, memory, growth, columns, calls, model)
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

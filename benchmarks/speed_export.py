@@ -1,0 +1,40 @@
+"""Run by `speed.py` on each rank: saves its part of the graph, and a Chebyshev iterate to match."""
+
+import json
+import sys
+import time
+
+import numpy as np
+from mpi4py import MPI
+
+from mpicons.network import Network, placement_of
+
+
+def bandwidth(comm):
+    """Bytes a second of a += b on arrays far larger than the cache, all ranks at once."""
+    a, b = np.ones((2, 2**25))
+    best = np.inf
+    for _ in range(5):
+        comm.Barrier()
+        began = time.perf_counter()
+        a += b
+        best = min(best, comm.allreduce(time.perf_counter() - began, MPI.MAX))
+    return 3 * a.nbytes * comm.size / best
+
+
+source, folder, gap = sys.argv[1:]
+world = MPI.COMM_WORLD
+with Network(source, component="largest") as net:
+    site, start = placement_of(net).site, net.scatter("random")
+    block, rounds = site.block, int(np.clip(5e7 / net.n_nodes, 40, 1000))
+    np.savez(
+        f"{folder}/rank{world.rank}.npz",
+        ids=block.ids,
+        tails=np.repeat(block.ids, np.diff(block.indptr)),
+        heads=np.concatenate([block.ids, block.ghost_ids])[block.columns],
+        start=start,
+        iterate=net.average(start, rounds=rounds, gap=float(gap)).values,
+    )
+facts = {"low": float(site.low[0]), "rounds": rounds, "bandwidth": bandwidth(world)}
+if world.rank == 0:
+    print(json.dumps(facts))
