@@ -96,7 +96,7 @@ HEADER = f"""\
 Y is the yardstick, shown for a random start. Starts and later calls give rounds / Y; node and
 spectrum give the worst share of their limit.
 
-{"graph":<27}{"nodes":>6}{"Y":>6}{"".join(f"{kind:>7}" for kind in STARTS)}\
+{"graph":<31}{"nodes":>6}{"Y":>6}{"".join(f"{kind:>7}" for kind in STARTS)}\
  checks  later  worst   node spectrum  error"""
 
 
@@ -105,7 +105,7 @@ def row(case: Case, result: Measured) -> str:
     by_start = [max(run.ratio for run in result.first[n::5]) for n in range(5)]
     later = [run.ratio for run in result.later]
     return (
-        f"{name[:26]:<27}{len(case.hops):>6}{result.first[4].yardstick:>6}"
+        f"{name:<31}{len(case.hops):>6}{result.first[4].yardstick:>6}"
         + "".join(f"{ratio:>7.2f}" for ratio in by_start)
         + f"{max(run.agreements for run in result.first):>7}{geometric_mean(later):>7.2f}"
         + f"{max(later):>7.2f}{max(result.by_node):>7.2f}{max(result.spectrum):>9.2f}"

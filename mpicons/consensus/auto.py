@@ -37,7 +37,7 @@ CARRY = 0.8
 """The part of the spread's present rate that a new tuning counts on."""
 HANDOVER = 0.6
 """A remembered gap takes over when the spread shrinks at less than this part of its rate."""
-CREEP = 1.015
+CREEP = 1.03
 """A remembered gap that served is tried this much larger, so false alarms do not add up."""
 
 WAIT = 1.8

@@ -155,7 +155,9 @@ class FilteredIteration(Estimate):
     """The constant vector gains on every mode: remove it when it has gained e to this power."""
     ACCURACY = 0.02
     """The aim: no mode whose gap is smaller than the reading by this part."""
-    LARGEST_RESIDUAL = 0.007
+    FAINTEST = 100.0
+    """No mode is looked for that starts more than this many times fainter than its column."""
+    LARGEST_RESIDUAL = 0.01
     MOST_STAGES = 64
 
     def begin(self) -> None:
@@ -250,7 +252,7 @@ class FilteredIteration(Estimate):
         reading = self._open()
         self.exposed[abs(gap - self.gap) > 0.25 * gap] = 0.0
         gained = np.array([theory.exp(x) for x in self.exposed.tolist()])
-        showing = self.ACCURACY * gained / (4 * np.sqrt(self._site.sizes))
+        showing = self.ACCURACY * gained / np.minimum(3 * np.sqrt(self._site.sizes), self.FAINTEST)
         self.gap = np.where(reading, gap, self.gap)
         self.residual = np.where(reading, residual, self.residual)
         steady = residual < np.minimum(showing, self.LARGEST_RESIDUAL)
