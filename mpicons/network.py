@@ -105,7 +105,7 @@ class Network:
             raise
         site = self._placement.site
         self._solver = Solver(site) if site else None
-        self._key, self._closed = shape.key, False
+        self._closed = False
         self._labels = self._to_callers(self._placement.labels).view()
         self._labels.flags.writeable = False
 
@@ -219,7 +219,7 @@ class Network:
             self._placement,
             values,
             seed=self._defaults.get("seed", 0),
-            key=key or self._key,
+            key=key,
             columns=[columns] if isinstance(columns, str) else columns,
         )
         return self._to_callers(rows.reshape(-1) if len(names) == 1 else rows)

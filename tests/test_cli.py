@@ -282,3 +282,24 @@ def test_progress_is_a_bar_or_sparse_lines_and_predicts_the_end(terminal):
             text.splitlines()[0] == "mpicons: averaging: round 50, spread 1.00e+00, about 95 s left"
         )
         assert text.count("\n") <= 6 and "\r" not in text
+
+
+@pytest.mark.parametrize("repeats", [1, 3000])
+@pytest.mark.parametrize(
+    ("separator", "cell", "by_point", "by_comma"),
+    [("\t", "1,250", 1250, 1.25), (";", "1.250", 1.25, 1250)],
+)
+def test_an_open_decimal_mark_is_settled_by_a_flag(
+    cli, separator, cell, by_point, by_comma, repeats
+):
+    cells = [cell, "0"] * repeats
+    Path("v.txt").write_text(
+        "".join(
+            f"{node}{separator}{value}\n" for node, value in [("node", "load"), *enumerate(cells)]
+        )
+        + "\n" * 2**15
+    )
+    words = f"star:{len(cells)}", "--values", "v.txt", "--stat", "max"
+    assert "--decimal comma" in cli(*words, status=2).err
+    for mark, expected in (("point", by_point), ("comma", by_comma)):
+        assert cli(*words, "--decimal", mark, "--json")["columns"][0]["estimate"] == expected

@@ -44,6 +44,7 @@ def add_graph(parser: Parser, shaping: bool = True) -> None:
         metavar="NAME",
         help="the column that names the node, in a table of values or positions",
     )
+    add("--decimal", metavar="point|comma", help="the decimal mark, where a table leaves it open")
     add(
         "--seed",
         metavar="N",

@@ -110,7 +110,6 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 placement,
                 source,
                 seed=arguments.seed or 0,
-                key=arguments.key,
                 columns=arguments.column,
             )
         values = values if values.ndim == 2 else values[:, None]

@@ -65,7 +65,6 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
             series, names, notes = scatter(
                 placement,
                 arguments.values,
-                key=arguments.key,
                 columns=arguments.column,
                 series=True,
             )

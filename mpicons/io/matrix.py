@@ -19,12 +19,12 @@ from mpicons.io.values.join import join
 Weights = tuple[Ints, Ints, Floats, bool]
 
 
-def read_weight_matrix(path: FilePath, nodes: Nodes) -> Weights:
+def read_weight_matrix(path: FilePath, nodes: Nodes, decimal: str | None = None) -> Weights:
     """The rows, columns and values of W's entries by global id, and whether it has a diagonal.
 
     Only a `from,to,weight` table can leave the diagonal out.
     """
-    source = Source(path)
+    source = Source(path, decimal)
     format = detect_format(source, table=True)
     if format == "matrix-market":
         return _from_matrix(source, matrix_market.read_entries(source), nodes)

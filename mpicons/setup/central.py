@@ -15,6 +15,7 @@ from mpicons.graph.csr import Nodes
 from mpicons.graph.rows import Rows
 from mpicons.parallel.directory import split_by_rank
 from mpicons.parallel.team import Team
+from mpicons.setup.options import GraphOptions
 
 NAMES = rules.LOCAL_RULES + rules.CENTRAL_RULES
 
@@ -39,12 +40,16 @@ def each_component(rows: Rows) -> Iterator[tuple[int, Rows, Ints]]:
             yield number, rows.take(members), pick_runs(rows.indptr, members)[1]
 
 
-def _users_own(whole: Rows, weights: Any, nodes: Nodes) -> tuple[Floats, list[str]]:
+def _users_own(whole: Rows, options: GraphOptions, nodes: Nodes) -> tuple[Floats, list[str]]:
+    weights = options.weights
     if not is_matrix(weights):
         from mpicons.io.matrix import read_weight_matrix
 
         return rules.from_matrix(
-            whole, nodes.labels, read_weight_matrix(Path(weights), nodes), str(weights)
+            whole,
+            nodes.labels,
+            read_weight_matrix(Path(weights), nodes, options.decimal),
+            str(weights),
         )
     n, tails, heads, values = matrix_entries(weights, "W")
     if n != len(nodes.labels):
@@ -53,10 +58,10 @@ def _users_own(whole: Rows, weights: Any, nodes: Nodes) -> tuple[Floats, list[st
 
 
 def central_weights(
-    team: Team, rows: Rows, weights: Any, nodes: Callable[[], Nodes] | None
+    team: Team, rows: Rows, options: GraphOptions, nodes: Callable[[], Nodes] | None
 ) -> tuple[Floats, list[str]]:
     """Collective. A weight for each entry of this rank's rows, worked out on rank 0."""
-    pieces = team.gather(rows)
+    pieces, weights = team.gather(rows), options.weights
 
     def solve() -> list[tuple[Floats, list[str]]]:
         whole = Rows.joined(pieces)
@@ -76,7 +81,7 @@ def central_weights(
                 "or a weight rule."
             )
         else:
-            found, notes = _users_own(whole, weights, nodes())
+            found, notes = _users_own(whole, options, nodes())
         return [(found[pick_runs(whole.indptr, find(whole.ids, p.ids))[1]], notes) for p in pieces]
 
     return team.scatter(team.on_root(solve))

@@ -19,11 +19,14 @@ class GraphOptions:
     radius: float | None = None
     geo: bool = False
     key: str | None = None
+    decimal: str | None = None
     two_way: bool = False
 
     def __post_init__(self) -> None:
         if self.component is not None:
             require_choice("--component", self.component, ("largest", "each"))
+        if self.decimal is not None:
+            require_choice("--decimal", self.decimal, ("point", "comma"))
         radius: Any = self.radius
         if radius is not None and not (isinstance(radius, Real) and 0 < float(radius) < math.inf):
             raise InputError(f"--radius cannot be {radius!r}. Give a number above 0.")

@@ -23,6 +23,7 @@ class Placement:
     team: Team
     site: Site | None
     """None on a rank with no nodes, which sleeps through the rounds."""
+    options: GraphOptions
     origin: Origin
     nodes: Callable[[], Nodes] | None
     """On rank 0, unless the ranks gave their own nodes."""
@@ -80,7 +81,7 @@ def place(team: Team, find_share: Callable[[], Share], options: GraphOptions) ->
     weights: Any = name
     notes: list[str] = []
     if name not in LOCAL_RULES:
-        weights, notes = central.central_weights(team, rows, options.weights, share.nodes)
+        weights, notes = central.central_weights(team, rows, options, share.nodes)
     one_way = 0 if rows.direction is None else int(np.count_nonzero(rows.direction == OUT))
     owned, entries, one_ways = zip(*team.allgather((len(rows.ids), len(rows.neighbors), one_way)))
     component = rows.node_data.get("component")
@@ -89,6 +90,7 @@ def place(team: Team, find_share: Callable[[], Share], options: GraphOptions) ->
     return Placement(
         team,
         build_site(workers, rows, sizes, weights) if workers else None,
+        options,
         origin,
         share.nodes,
         rows.ids,

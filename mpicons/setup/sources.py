@@ -73,6 +73,7 @@ def whole_graph(source: Any, options: GraphOptions, seed: int) -> Graph:
         radius=options.radius,
         geo=options.geo,
         key=options.key,
+        decimal=options.decimal,
     )
 
 

@@ -118,7 +118,7 @@ def _join(nodes: Nodes, kept: Array, read: Callable[[Nodes], "Values"]) -> "Valu
 
 
 def _reader(
-    source: Any, key: str | None, columns: Sequence[str], series: bool
+    source: Any, key: str | None, columns: Sequence[str], series: bool, decimal: str | None
 ) -> Callable[[Nodes], "Values"]:
     from mpicons.io import values as files
 
@@ -131,7 +131,7 @@ def _reader(
                 + did_you_mean(str(source), STARTS)
             )
         read = files.read_series if series else files.read_values
-        return lambda nodes: read(Path(source), nodes, key=key, columns=columns)
+        return lambda nodes: read(Path(source), nodes, key=key, columns=columns, decimal=decimal)
 
     def convert(nodes: Nodes) -> "Values":
         rows = _by_label(source, nodes.labels) if is_mapping(source) else as_floats(source)
@@ -169,7 +169,9 @@ def scatter(
 
     def read() -> list[tuple[Floats, tuple[str, ...], tuple[str, ...]]]:
         kept = np.sort(np.concatenate(everyones))
-        reader = _reader(source, key, columns, series)
+        reader = _reader(
+            source, key or placement.options.key, columns, series, placement.options.decimal
+        )
         if placement.nodes is None:
             found = reader(Nodes(kept))
         else:

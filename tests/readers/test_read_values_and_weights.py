@@ -59,6 +59,11 @@ def test_values_reach_their_nodes(tmp_path, nodes, content, options):
     assert values.array.dtype == np.float64 and len(values.names) == 1
 
 
+def test_every_row_of_a_wide_table_is_averaged_unless_some_are_named(tmp_path):
+    values = read_values(write(tmp_path, "10,20,30\n6,7,5\n1,2,3\n"), BUSES)
+    assert (values.names, values.array.tolist()) == (("row 1", "row 2"), [[5, 3], [6, 1], [7, 2]])
+
+
 @pytest.mark.parametrize(
     ("nodes", "content", "options", "words"),
     [
@@ -77,7 +82,7 @@ def test_values_reach_their_nodes(tmp_path, nodes, content, options):
         (BUSES, "bus,v,v\n10,6,1\n20,7,1\n30,5,1\n", {"columns": ["v"]}, ["both named"]),
         (BUSES, "bus,id,v\n10,20,6\n20,10,7\n30,30,5\n", {}, ["'bus', 'id'", "--key"]),
         (BUSES, "Knoten,Wert\n1,6\n2,7\n3,5\n", {"columns": ["Wert"]}, ["no node '1'"]),
-        (BUSES, "10,20,30\n6,7,5\n1,2,3\n", {}, ["'row 1', 'row 2'", "--column"]),
+        (NUMBERED, "6.5,7,5\n1,2,3\n", {}, ["'row 1', 'row 2'", "--column"]),
         (BUSES, "10,20,30\n6,,5\n", {}, ["line 2", "node '20'"]),
         (BUSES, "p,q,r\n6,7,5\n", {}, ["no node 'p'"]),
         (BUSES, "1,5\n2,5\n3,25\n", {}, ["decimal comma"]),

@@ -34,13 +34,14 @@ def read_graph(
     radius: float | None = None,
     geo: bool = False,
     key: str | None = None,
+    decimal: str | None = None,
 ) -> Graph:
     """Read a graph file. The first note of the graph says how it was read."""
     from mpicons.io.graphs.detect import detect_format
 
     if format is not None:
         require_choice("--format", format, FORMATS)
-    source = Source(path)
+    source = Source(path, decimal)
     placing = {"--radius": radius, "--coordinates": coordinates, "--geo": geo or None}
     if format is None:
         format = detect_format(source, table=edge_columns is not None or radius is not None)

@@ -49,7 +49,9 @@ def listed(names: list[str] | tuple[str, ...], limit: int = 16) -> str:
 class Source:
     """The content of a file, read once, so that a pipe serves as well."""
 
-    def __init__(self, path: FilePath) -> None:
+    def __init__(self, path: FilePath, decimal: str | None = None) -> None:
+        self.decimal = {"point": ".", "comma": ",", None: None}[decimal]
+        """The user's word on a table's `1,250` or `1.250`, where its column does not tell."""
         self.name = os.fspath(path)
         self.raw = self._unpack(self._read())
         self.notes: list[str] = []

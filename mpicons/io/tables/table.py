@@ -159,7 +159,12 @@ class Table:
     def _points_in_doubt(self) -> bool:
         """Where semicolons separate cells, points often group thousands."""
         cells = (cell for _, row in self.sample for cell in row)
-        return self.separator == ";" and "." not in proven_marks(cells)
+        return self._told_commas or (self.separator == ";" and "." not in proven_marks(cells))
+
+    @property
+    def _told_commas(self) -> bool:
+        """A workbook holds its numbers as numbers, whatever they look like on the screen."""
+        return self.source.decimal == "," and self.separator is not None
 
     def _parse(self, columns: Sequence[int], kind: str) -> Array | None:
         start = self._bulk_start
@@ -249,7 +254,7 @@ class Table:
         cells = self.texts(column)
         joined = "".join(cells)
         decimal_points = (
-            self.separator in (",", None)
+            (self.separator in (",", None) and not self._told_commas)
             or "." not in joined
             or not (self._points_in_doubt or self._has_commas)
         )
@@ -273,6 +278,8 @@ class Table:
         ]
         if not open_rows:
             return "."
+        if self.source.decimal and self.separator is not None:
+            return self.source.decimal
         commas = any("," in cells[row] for row in open_rows)
         if not marks:
             if not commas and self.separator in (",", None):
@@ -288,6 +295,10 @@ class Table:
         small, large = sorted((to_float(cell, mark) for mark in ".,"), key=math.fabs)
         raise self.error(
             f"{shown(cell)} in {self.describe(column)} could be {small:g} or {large:g}. "
-            "Save the numbers with a decimal point and no separator of thousands.",
+            + (
+                "Say which with --decimal point or --decimal comma."
+                if self.separator
+                else "Save it as a number, not as text."
+            ),
             open_rows[0],
         )

@@ -13,17 +13,27 @@ __all__ = ["Values", "attribute_values", "read_series", "read_values"]
 
 
 def read_values(
-    path: FilePath, nodes: Nodes, *, key: str | None = None, columns: Sequence[str] = ()
+    path: FilePath,
+    nodes: Nodes,
+    *,
+    key: str | None = None,
+    columns: Sequence[str] = (),
+    decimal: str | None = None,
 ) -> Values:
     """The chosen columns of a file, or its only one, with a row for each node."""
-    return _read(Request(Source(path), nodes, key, tuple(columns), series=False))
+    return _read(Request(Source(path, decimal), nodes, key, tuple(columns), series=False))
 
 
 def read_series(
-    path: FilePath, nodes: Nodes, *, key: str | None = None, columns: Sequence[str] = ()
+    path: FilePath,
+    nodes: Nodes,
+    *,
+    key: str | None = None,
+    columns: Sequence[str] = (),
+    decimal: str | None = None,
 ) -> Values:
     """The chosen time steps of a file, or all of them, with a row for each node."""
-    return _read(Request(Source(path), nodes, key, tuple(columns), series=True))
+    return _read(Request(Source(path, decimal), nodes, key, tuple(columns), series=True))
 
 
 def _read(request: Request) -> Values:

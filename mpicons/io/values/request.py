@@ -36,8 +36,10 @@ class Request:
         """Could --key be meant for the graph's file, which has a column of that name?"""
         return bool(self.key and matching(list(self.nodes.attributes), self.key))
 
-    def choose(self, names: Sequence[str], candidates: Sequence[int], noun: str) -> list[int]:
-        """The positions of the wanted columns or rows."""
+    def choose(
+        self, names: Sequence[str], candidates: Sequence[int], noun: str, alike: bool = False
+    ) -> list[int]:
+        """The positions of the wanted columns or rows; by default all, if they are `alike`."""
         if self.columns:
             try:
                 chosen = [pick(names, wanted, "--column", noun) for wanted in self.columns]
@@ -51,7 +53,7 @@ class Request:
                 f"no {noun} holds numbers to average; there are {listed(list(names))}. "
                 "Add one, or name it with --column."
             )
-        if len(candidates) > 1 and not self.series:
+        if len(candidates) > 1 and not (self.series or alike):
             raise self.source.error(
                 f"{counted(len(candidates), noun)} could be averaged: "
                 f"{listed([names[i] for i in candidates])}. Choose one or more with --column, "

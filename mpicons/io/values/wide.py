@@ -62,7 +62,8 @@ def wide_values(table: Table, request: Request, header: Join) -> Values:
         unescaped(" ".join(parts).strip()) or f"row {row + 1}"
         for row, parts in enumerate(zip(*map(table.texts, naming), [""] * len(array)))
     ]
-    rows = request.choose(names, range(len(names)), "row")
+    # A narrow table without the nodes' labels could be a faulty one with a row for each node.
+    rows = request.choose(names, range(len(names)), "row", alike=header.perfect or n > 16)
     array = array[rows]
     for i, column in np.argwhere(np.isnan(array))[:1]:
         node = shown(request.nodes.labels[ids[column]])
