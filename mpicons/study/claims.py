@@ -124,21 +124,20 @@ def _algorithm_1(found: Findings) -> Iterator[Claim]:
     size = found.plan.sizes[-1]
     records = found.records("rgg", size)
 
-    def errors(estimates: Sequence[float]) -> list[float]:
-        return [abs(e / r["modulus"] - 1) for e, r in zip(estimates, records) if r["modulus"] > 0]
+    def errors(name: str) -> list[float]:
+        """Relative, for each graph and each random start on it."""
+        return [
+            abs(estimate / record["modulus"] - 1)
+            for record in records
+            for estimate in np.atleast_1d(record["estimates"][name]).tolist()
+        ]
 
-    def own(name: str) -> list[float]:
-        return errors([record["estimates"][name] for record in records])
-
-    usual, mended = (
-        own("printed"),
-        errors([r["lambda2"] for r in found.runs("rgg", size, "two-tap")]),
-    )
+    usual = errors("printed")
     missed = sum(error > 1e-3 for error in usual)
     yield Claim(
         "Algorithm 1 finds λ₂ within 1e-3 at K = 2N, L = 10.",
-        f"The median error is {median(usual):.0e}, and {missed} of {len(usual)} graphs miss it "
-        f"(worst {max(usual):.0e}). Mended: median {median(mended):.0e}, worst {max(mended):.0e}.",
+        f"The median error is {median(usual):.0e}, and {missed} of {len(usual)} runs miss it "
+        f"(worst {max(usual):.0e}).",
         missed == 0,
     )
     long = median(record["estimates"]["printed_long"] for record in records)
@@ -147,8 +146,8 @@ def _algorithm_1(found: Findings) -> Iterator[Claim]:
         f"At K = {LONG_POWER_ROUNDS:,} its median estimate is {long:.6f}, for a λ₂ of "
         f"{median(record['modulus'] for record in records):.6f}: rounding leaves a constant that "
         f"takes over. With the midrange removed, the median error is "
-        f"{median(own('mended_long')):.0e}.",
-        median(own("printed_long")) <= median(usual),
+        f"{median(errors('mended_long')):.0e}.",
+        median(errors("printed_long")) <= median(usual),
     )
     spike = (np.arange(size) == 0) + 0.0
     knowing = int(printed.printed_flood_on_chain(spike, 2 * size).sum())

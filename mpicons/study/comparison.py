@@ -137,7 +137,7 @@ class Comparison:
 
             options = contender.call | _tuning(net, contender)
             result = _attempt(net, values, callback=watch, **options)
-            entry = _entry(net, contender, result, truth.error(result.values))
+            entry = _entry(net, contender, result, truth.error(net, result.values))
             if result.reason == "max-rounds":
                 return _forecast(net, contender, result, checks, entry)
             return entry
@@ -151,7 +151,11 @@ class Comparison:
             result = _attempt(net, values, callback=callback, observer=trace, **options)
             seen = [part for part in placement_of(net).team.allgather(trace.errors) if part]
             errors = {done: max(part[done] for part in seen) for done in (seen or [{}])[0]}
-            return {0: truth.error(values)} | errors | {result.rounds: truth.error(result.values)}
+            return (
+                {0: truth.error(net, values)}
+                | errors
+                | {result.rounds: truth.error(net, result.values)}
+            )
 
 
 def _entry(net: Network, contender: Contender, result: Result, error: float) -> Entry:
@@ -195,7 +199,7 @@ def _finite_time(net: Network, contender: Contender, values: Floats, truth: Trut
         np.add(total, mine[done][:, None] * (now.reshape(values.shape) - values), out=total)
 
     result = net.average(values, rounds=rounds, observer=add)
-    entry = _entry(net, contender, result, truth.error(values + total))
+    entry = _entry(net, contender, result, truth.error(net, values + total))
     return replace(entry, note="it ends by count, with no certified bound")
 
 

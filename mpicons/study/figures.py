@@ -145,7 +145,7 @@ def paper_figures(found: Findings) -> list[Figure]:
         ),
         Figure(
             "Error at the round where finite-time consensus would end",
-            f"{graphs}. Rounding in float64 sets a floor near −320 dB.",
+            f"{graphs}. Rounding in float64 sets a floor near −310 dB.",
             [_at_finite_time(found, family) for family in _FAMILIES],
         ),
         Figure(

@@ -38,7 +38,7 @@ def present_recipes() -> tuple[str, str]:
     version is the same.
     """
     common = [__version__, trials.EPSILON, trials.LOOSE_EPSILON, [p.horizon for p in _PROBES]]
-    counts: list[Any] = [trials.NORMALIZE_EVERY, trials.LONG_POWER_ROUNDS]
+    counts: list[Any] = [trials.NORMALIZE_EVERY, trials.LONG_POWER_ROUNDS, trials.PRINTED_STARTS]
     for record in map(trials.run_trial, _PROBES):
         rounds = {name: run["rounds"] for name, run in record["runs"]["slope"].items()}
         counts.append([rounds, record["whole_costs"]])

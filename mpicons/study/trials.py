@@ -23,6 +23,7 @@ from mpicons.study.printed import printed_estimate
 EPSILON, LOOSE_EPSILON = 1e-5, 1e-3
 NORMALIZE_EVERY = 10
 LONG_POWER_ROUNDS = 2000
+PRINTED_STARTS = 10  # its misses are rare, so Algorithm 1 is tried several times on each graph
 TAPS = (3, 7, 15)
 LEAST_SQUARES_THETA = (1 / 3, 4 / 3)
 
@@ -145,12 +146,15 @@ def _whole_costs(trial: Trial, start: Floats) -> Record:
 
 def _estimates(trial: Trial, matrix: Floats) -> Record:
     """Algorithm 1 as printed, at the paper's K and at a long one; and mended, at the long one."""
-    start = seeded.uniform(trial.seed, seeded.Purpose.ESTIMATE, np.arange(len(matrix)))[:, 0]
+    ids = np.arange(len(matrix))
+    starts = seeded.uniform(trial.seed, seeded.Purpose.ESTIMATE, ids, PRINTED_STARTS).T
     with _open(trial) as net:
         mended = net.spectrum(power_rounds=LONG_POWER_ROUNDS, normalize_every=NORMALIZE_EVERY)
     return {
-        "printed": printed_estimate(matrix, start, trial.power_rounds, NORMALIZE_EVERY),
-        "printed_long": printed_estimate(matrix, start, LONG_POWER_ROUNDS, NORMALIZE_EVERY),
+        "printed": [
+            printed_estimate(matrix, v, trial.power_rounds, NORMALIZE_EVERY) for v in starts
+        ],
+        "printed_long": printed_estimate(matrix, starts[0], LONG_POWER_ROUNDS, NORMALIZE_EVERY),
         "mended_long": mended.lambda2,
     }
 

@@ -17,10 +17,10 @@ class Truth:
     def __init__(self, net: Network, values: Floats) -> None:
         """Collective. `values` is (n_owned, k)."""
         placement = placement_of(net)
-        self._team, component = placement.team, placement.component
+        team, component = placement.team, placement.component
         if component is None:
             component = np.zeros(len(values), np.int64)
-        pieces, count = self._team.gather((values, component)), len(placement.sizes)
+        pieces, count = team.gather((values, component)), len(placement.sizes)
 
         def facts() -> Floats:
             rows, parts = (np.concatenate(piece) for piece in zip(*pieces))
@@ -29,7 +29,7 @@ class Truth:
                 [[_facts(column) for column in rows[members[n]].T] for n in range(count)]
             )
 
-        known = self._team.broadcast(self._team.on_root(facts))
+        known = team.broadcast(team.on_root(facts))
         mine = np.moveaxis(known[component] if count > 1 else known, -1, 0)
         self._power, (self._mean, self._rest, self._spread) = -mine[0].astype(np.int32), mine[1:]
 
@@ -40,9 +40,9 @@ class Truth:
             errors = abs(scaled - self._mean - self._rest) / self._spread
         return float(np.fmin(errors.max(initial=0.0), np.inf))
 
-    def error(self, values: Floats) -> float:
-        """Collective."""
-        return max(self._team.allgather(self.own_error(values)))
+    def error(self, net: Network, values: Floats) -> float:
+        """Collective. Any network with the same nodes on each rank will do."""
+        return max(placement_of(net).team.allgather(self.own_error(values)))
 
 
 def _facts(column: Floats) -> tuple[float, ...]:

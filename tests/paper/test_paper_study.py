@@ -1,0 +1,171 @@
+"""`mpicons paper`, and the trials that it keeps."""
+
+import csv
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import launching
+import numpy as np
+import pytest
+from paper_support import matrix, rows_of
+
+from mpicons.cli.console import Console
+from mpicons.cli.main import _dispatch
+from mpicons.consensus import methods
+from mpicons.errors import InputError
+from mpicons.graph.optimal import has_solver
+from mpicons.study import campaign, store
+from mpicons.study.campaign import Findings, Plan
+from mpicons.study.claims import paper_claims
+from mpicons.study.store import Store
+from mpicons.study.trials import Trial, convergence_time, run_trial
+
+STORED = Path(__file__).parent / "stored"
+OPTIMAL = int(has_solver())
+SMALL = "--sizes", "20,30", "--trials", "3", "--optimal-trials", str(OPTIMAL)
+TRIALS = len(Plan((20, 30), 3, OPTIMAL).all_trials())
+
+
+def paper(*words):
+    return _dispatch(["paper", *map(str, words)], Console(speaks=True), 0.0)
+
+
+def numbers(folder):
+    return {
+        path.name: path.read_bytes() for path in folder.iterdir() if path.suffix in (".csv", ".md")
+    }
+
+
+def points(folder, figure, panel, method):
+    with open(folder / f"figure-{figure}.csv", encoding="utf-8") as file:
+        rows = [r for r in csv.DictReader(file) if panel in r["panel"] and r["method"] == method]
+    return {int(row["x"]): float(row["y"]) for row in rows}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study") / "new" / "out"
+    done = launching.command(3, "paper", "--out", folder, *SMALL)
+    assert done.returncode == 0, done.stderr
+    assert "3 geometric graphs" in done.stdout and f"{TRIALS} to run on 3 ranks" in done.stdout
+    return folder
+
+
+def test_six_figures_with_their_numbers_and_the_page(study):
+    page = (study / "claims.md").read_text(encoding="utf-8")
+    for number in range(1, 7):
+        assert (study / f"figure-{number}.png").read_bytes().startswith(b"\x89PNG")
+        assert f"(figure-{number}.png)" in page and points(study, number, "", "auto")
+    verdicts = {line.split(" | ")[0]: line.split(" | ")[-1] for line in page.splitlines()}
+    assert verdicts["| Theorem 2: ρ ≤ 1 − √gap."] == "yes |"
+    assert verdicts["| Algorithm 1 tends to λ₂ as K grows."] == "**no** |"
+    assert verdicts["| Fewer than ten averages repay the set-up."] == "not tested |"
+
+
+def test_the_numbers_are_those_of_dense_consensus(study):
+    errors = []
+    for seed in range(3):
+        rows = rows_of("rgg:30", seed)
+        start = rows.node_data["coordinates"].sum(axis=1)
+        after = np.linalg.matrix_power(matrix(rows), 12) @ start
+        errors.append(after.var() / start.var())
+    assert points(study, 1, "slope", "plain")[12] == pytest.approx(10 * np.log10(np.mean(errors)))
+    # With optimal weights, the slope on a chain is nearly all in the mode of cos(π/N).
+    wanted = np.log(1e-5) / np.log(np.cos(np.pi / 30))
+    assert points(study, 4, "time", "optimal")[30] == pytest.approx(wanted, rel=0.002)
+    assert points(study, 6, "Chain", "auto")[30] < points(study, 6, "Chain", "two-tap")[30]
+
+
+def test_one_rank_gives_the_same_files(study, tmp_path):
+    assert launching.command(None, "paper", "--out", tmp_path, *SMALL, "--quiet").stdout == ""
+    assert numbers(tmp_path) == numbers(study) and len(numbers(study)) == 7
+
+
+def test_an_interrupted_study_runs_only_what_is_missing_or_damaged(study, tmp_path, capsys):
+    shutil.copytree(study / "trials", tmp_path / "trials")
+    lost, cut, changed = sorted(tmp_path.glob("trials/*/rgg-20-?.json"))
+    lost.unlink()
+    cut.write_bytes(cut.read_bytes()[:200])
+    changed.write_text(changed.read_text().replace('"rounds":', '"rounds":1', 1))
+    assert paper("--out", tmp_path, *SMALL) == 0
+    assert f"3 to run on 1 rank, {TRIALS - 3} kept" in capsys.readouterr().out
+    assert numbers(tmp_path) == numbers(study)
+
+
+def test_a_changed_method_changes_the_recipe(monkeypatch):
+    before = store.present_recipes()
+    assert store.present_recipes() == before
+    usual = methods.theory.two_tap
+    monkeypatch.setattr(methods.theory, "two_tap", lambda gap, *theta: usual(gap / 2, *theta))
+    assert store.present_recipes()[0] != before[0]
+
+
+def test_the_stored_sample_loads_and_is_what_a_trial_gives():
+    trial = Trial("rgg", 25, 1)
+    kept, fresh = Store(STORED, ("sample", "sample")).load(trial), run_trial(trial)
+    assert kept.keys() == fresh.keys() and kept["modulus"] == pytest.approx(fresh["modulus"])
+    assert kept["whole_costs"]["plain"].keys() == fresh["whole_costs"]["plain"].keys()
+    for name, run in fresh["runs"]["slope"].items():
+        assert kept["runs"]["slope"][name].keys() == run.keys()
+        assert name == "auto" or kept["runs"]["slope"][name]["rounds"] == run["rounds"]
+
+
+def test_a_trial_from_elsewhere_is_not_taken_and_a_later_format_is_refused(tmp_path):
+    trial, other = Trial("rgg", 25, 1), Trial("rgg", 25, 2)
+    kept, moved = Store(tmp_path, ("sample", "")), Store(tmp_path, ("other", ""))
+    for name in ("sample", "other"):
+        shutil.copytree(STORED / "sample", tmp_path / name)
+    shutil.copy(kept.path(trial), kept.path(other))
+    assert kept.load(trial) and kept.load(other) is None and moved.load(trial) is None
+    later = json.loads(kept.path(trial).read_text()) | {"version": store.VERSION + 1}
+    kept.path(trial).write_text(json.dumps(later))
+    with pytest.raises(InputError, match="later mpicons"):
+        kept.load(trial)
+
+
+def test_verdicts_follow_the_numbers():
+    plan = Plan((20,), 1, 0)
+    records = {trial: run_trial(trial) for trial in plan.all_trials()}
+
+    def verdict():
+        claims = paper_claims(Findings(plan, records))
+        return next(claim.holds for claim in claims if "beats plain" in claim.said)
+
+    assert verdict() is True
+    records[Trial("rgg", 20, detailed=True)]["runs"]["slope"]["plain"]["rounds"] = 1
+    assert verdict() is False
+
+
+def test_convergence_time_is_the_last_crossing_at_a_cycle_end():
+    errors = np.array([1, 1e-3, 1, 1e-3, 1e-3, 1, 1e-3])
+    assert convergence_time(errors, 0.1) == 6 and convergence_time(errors, 0.1, cycle=2) == 4
+    with pytest.raises(ValueError, match="ended before"):
+        convergence_time(errors[:6], 0.1)
+
+
+def test_every_trial_goes_to_one_rank_and_the_work_is_even():
+    trials = Plan(campaign.SIZES, 30, 4).all_trials()
+    dealt = campaign.shares(trials, 3)
+    assert sorted(trial for share in dealt for trial in share) == sorted(trials)
+    loads = [sum(map(campaign.effort, share)) for share in dealt]
+    assert max(loads) < 1.05 * min(loads)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--trials", 0], "--trials cannot be 0"),
+        (["--sizes", "5,50"], "20 to 300"),
+        (["--sizes", "many"], "--sizes"),
+        (["--trials", 2, "--optimal-trials", 3], "raise --trials"),
+        (["--optimal-trials", 1], "pip install cvxpy"),
+        (["--out", __file__], "is a file"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(tmp_path, monkeypatch, words, message):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    with pytest.raises(InputError, match=message):
+        paper("--out", tmp_path / "out", *words)
+    assert not (tmp_path / "out").exists()
