@@ -69,6 +69,7 @@ class LinkMomentum(_Unreliable):
         self._keys = self._link_keys(same_both_ways=True)
         self._x = self._local[: block.n_owned]
         self._flow = np.zeros((len(block.columns), columns))
+        self._change = np.empty(block.n_owned)
 
     def start(self, values: Floats) -> None:
         self._x[:], self._flow[:] = values, 0
@@ -121,7 +122,7 @@ class LinkMomentum(_Unreliable):
         block = self.block
         self._loops.link_rounds(
             block.indptr, block.columns, block.weights, self._parts, self._local, self._flow,
-            self._keys, self._threshold, self.clock, a, b, start, stop,
+            self._change, self._keys, self._threshold, self.clock, a, b, start, stop,
         )  # fmt: skip
 
 

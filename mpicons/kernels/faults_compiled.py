@@ -21,7 +21,7 @@ def _working(key: Any, turn: int, threshold: Any) -> bool:
 
 @compiled(
     "void(int64[::1], int32[::1], float64[::1], int64[::1], float64[:, ::1], float64[:, ::1],"
-    " uint64[::1], uint64, int64, float64[:, ::1], float64[:, ::1], int64, int64)"
+    " float64[::1], uint64[::1], uint64, int64, float64[:, ::1], float64[:, ::1], int64, int64)"
 )
 def link_rounds(
     indptr: Ints,
@@ -30,6 +30,7 @@ def link_rounds(
     component: Ints,
     x: Floats,
     flow: Floats,
+    change: Floats,
     keys: Array,
     threshold: Any,
     clock: int,
@@ -39,7 +40,6 @@ def link_rounds(
     stop: int,
 ) -> None:
     n = len(component)
-    change = np.empty(n)
     for turn in range(start, stop):
         for column in range(x.shape[1]):
             for node in range(n):

@@ -4,7 +4,9 @@ import contextlib
 import fcntl
 import os
 import tempfile
+import zlib
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,9 @@ import numba
 from numba.core import event
 
 inline = numba.njit(inline="always")
+# Without its runtime, Numba cannot allocate; but neither does it count references to the arrays
+# passed to an inlined function, which would make a sweep several times slower.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 class _NotCached(Exception):
@@ -36,14 +41,23 @@ def _private_folder() -> Path:
     return folder
 
 
+@cache
+def _edition() -> str:
+    """A checksum of the code that kernels inline. Numba itself watches only a function's file."""
+    here = Path(__file__).parent
+    sources = [here.parent / "seeded.py", *sorted(here.glob("*.py"))]
+    return f"{zlib.crc32(b''.join(source.read_bytes() for source in sources)):08x}"
+
+
 def _dispatcher(function: Callable[..., Any]) -> Any:
-    cached = numba.njit(cache=True, error_model="numpy")
+    function.__qualname__ += f"_{_edition()}"  # which names its cache files
+    cached = numba.njit(cache=True, **_OPTIONS)
     with contextlib.suppress(RuntimeError):
         return cached(function)
     with contextlib.suppress(RuntimeError, OSError):
         numba.config.CACHE_DIR = str(_private_folder())
         return cached(function)
-    return numba.njit(error_model="numpy")(function)
+    return numba.njit(**_OPTIONS)(function)
 
 
 @contextlib.contextmanager
@@ -69,7 +83,7 @@ def compiled(signature: str) -> Callable[[Callable[..., Any]], Any]:
                 try:
                     dispatcher.compile(signature)
                 except OSError:  # the cache could not be written, as on a full disk
-                    dispatcher = numba.njit(signature, error_model="numpy")(function)
+                    dispatcher = numba.njit(signature, **_OPTIONS)(function)
         dispatcher.disable_compile()
         return dispatcher
 

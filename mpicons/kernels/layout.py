@@ -5,11 +5,12 @@ touches only the band before and the band after. Within a band, rows are sorted 
 stored in *slices* of eight that are updated in lockstep (sliced ELLPACK).
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mpicons.arrays import Array, Floats, Ints, distinct
+from mpicons.arrays import Array, Flags, Floats, Ints, distinct
 from mpicons.kernels.block import Block
 from mpicons.kernels.jit import compiled, inline
 
@@ -36,12 +37,11 @@ class Layout(NamedTuple):
     weights: Floats
 
 
-@compiled("int32[::1](int64[::1], int32[::1], int32[::1], int32[::1])")
-def _breadth_first(indptr: Ints, columns: Ints, seeds: Ints, restarts: Ints) -> Ints:
-    """Owned nodes by distance from the seeds; those out of reach, from the next of `restarts`."""
+@compiled("void(int64[::1], int32[::1], int32[::1], int32[::1], int32[::1], boolean[::1])")
+def _search(
+    indptr: Ints, columns: Ints, seeds: Ints, restarts: Ints, order: Ints, seen: Flags
+) -> None:
     n = len(restarts)
-    order = np.empty(n, np.int32)
-    seen = np.zeros(n, np.bool_)
     tail = restart = 0
     for seed in seeds:
         order[tail], seen[seed] = seed, True
@@ -57,6 +57,12 @@ def _breadth_first(indptr: Ints, columns: Ints, seeds: Ints, restarts: Ints) -> 
             if node < n and not seen[node]:
                 order[tail], seen[node] = node, True
                 tail += 1
+
+
+def _breadth_first(indptr: Ints, columns: Ints, seeds: Ints, restarts: Ints) -> Ints:
+    """Owned nodes by distance from the seeds; those out of reach, from the next of `restarts`."""
+    order = np.empty_like(restarts)
+    _search(indptr, columns, seeds, restarts, order, np.zeros(len(order), bool))
     return order
 
 
@@ -164,8 +170,9 @@ def lay_out(block: Block) -> Layout:
     bands = np.zeros(n // MIN_BAND + 2, np.int64)
     bands = bands[: 1 + _cut_bands(*rows, order, _inverse(order), len(boundary), bands)]
     degree = np.diff(block.indptr)[order]
-    for start, stop in zip(bands[:-1] * LANES, bands[1:] * LANES):
-        cuts = np.linspace(start, stop, (stop - start) // WINDOW + 2).astype(int) // LANES * LANES
+    for start, stop in pairwise(bands.tolist()):
+        count = (stop - start) * LANES // WINDOW + 1
+        cuts = [(start + (stop - start) * cut // count) * LANES for cut in range(count + 1)]
         for window in map(slice, cuts[:-1], cuts[1:]):
             by_degree = np.argsort(-degree[window], kind="stable")
             order[window], degree[window] = order[window][by_degree], degree[window][by_degree]
