@@ -68,7 +68,7 @@ def _row(entry: Entry) -> list[str]:
         shown(entry.seconds, ".2f"),
         shown(entry.error, ".1e"),
         shown(entry.gain, ",.1f", about),
-        shown(None if entry.central_setup else entry.gain_with_setup, ",.1f", about),
+        shown(entry.gain_with_setup, ",.1f", about),
     ]
 
 

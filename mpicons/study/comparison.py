@@ -206,14 +206,16 @@ def _finite_time(net: Network, contender: Contender, values: Floats, truth: Trut
 def with_gains(entries: list[Entry]) -> list[Entry]:
     """Plain's rounds over each method's, where both reach the tolerance or are expected to."""
 
-    def counts(entry: Entry) -> bool:
+    def rounds(entry: Entry) -> int | None:
         ended = entry.predicted or entry.reason in ("converged", "fixed-rounds")
-        return ended and bool(entry.rounds)
+        return entry.rounds if ended else None
 
-    plain = next((e.rounds for e in entries if e.method == "plain" and counts(e)), None)
-    return [
-        replace(e, gain=plain / e.rounds, gain_with_setup=plain / (e.rounds + e.setup_rounds))
-        if plain and e.rounds and counts(e)
-        else e
-        for e in entries
-    ]
+    plain = next((rounds(entry) for entry in entries if entry.method == "plain"), None)
+
+    def with_gain(entry: Entry) -> Entry:
+        if not plain or not (own := rounds(entry)):
+            return entry
+        whole = None if entry.central_setup else plain / (own + entry.setup_rounds)
+        return replace(entry, gain=plain / own, gain_with_setup=whole)
+
+    return [with_gain(entry) for entry in entries]

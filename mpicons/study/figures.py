@@ -140,7 +140,7 @@ def paper_figures(found: Findings) -> list[Figure]:
         ),
         Figure(
             "Convergence time on chains",
-            "Only the two-tap methods gain more as the chain grows.",
+            "Only two-tap and `auto` gain more as the chain grows.",
             _times(found, "chain", _EXACT_RIVALS),
         ),
         Figure(

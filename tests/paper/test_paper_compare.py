@@ -69,8 +69,9 @@ def test_each_line_is_what_a_run_of_that_method_gives(entries, more):
         assert entry["messages_per_node"] == result.messages_per_node
         assert entry["error"] == pytest.approx(abs(result.values - 5.5).max() / 11)
         assert entry["gain"] == found["plain"]["rounds"] / entry["rounds"]
-        assert entry["gain_with_setup"] == found["plain"]["rounds"] / result.rounds
         assert entry["central_setup"] == name.startswith("polyfilter")
+        whole = None if entry["central_setup"] else found["plain"]["rounds"] / result.rounds
+        assert entry["gain_with_setup"] == whole
 
 
 def test_options_go_to_the_methods_that_take_them(entries):

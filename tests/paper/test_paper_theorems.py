@@ -119,6 +119,7 @@ def test_convergence_time_tends_to_the_asymptotic_time():
     for epsilon in (1e-3, 1e-10):
         real = rounds_to("chain:20", epsilon=epsilon, method="two-tap", lambda2=lambda2)
         assert real == time(epsilon)
+        assert theory.two_tap_rounds(1 - lambda2, epsilon) == pytest.approx(real, abs=1)
     ratios = [time(e) * math.log(best.rho) / math.log(e) for e in (1e-3, 1e-10, 1e-40, 1e-150)]
     assert ratios == sorted(ratios, reverse=True)
     assert 1 <= ratios[-1] < 1.02
