@@ -36,7 +36,7 @@ GRAPHS: dict[str, Callable[[], Any]] = {
     "expander 1000": lambda: nx.random_regular_graph(4, 1000, seed=6),
 }
 
-# Graphs and weights that no constant was tuned on.
+# Other families, sizes and weights, to confirm that the constants suit more than the graphs above.
 HELD_OUT: dict[str, tuple[Callable[[], Any], str]] = {
     "chain 2": (lambda: nx.path_graph(2), "metropolis"),
     "chain 3": (lambda: nx.path_graph(3), "metropolis"),

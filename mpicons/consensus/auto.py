@@ -15,8 +15,11 @@ from mpicons.consensus.schedules import Chebyshev, Check
 from mpicons.consensus.state import Stateful
 
 FIRST_GAP = 0.28
+"""Where the descent begins. Plain rounds serve for the gaps well above it."""
 FIRST_GAP_BY_DIAMETER = 20.0
 """Over the square of the diameter bound: lagging checks are too slow for a long descent."""
+OPENING_LAG = 4
+"""With checks that lag by more, trying plain rounds first would waste too many."""
 
 # The shortfall, as a logarithm, that is taken for a slower mode. Without one the spread still
 # swings about its promise, most of all while fast modes are as strong as they began.
@@ -77,7 +80,7 @@ class Auto(Chebyshev):
             gap, self.slack = min(gap, FIRST_GAP_BY_DIAMETER / diameter_bound**2), SLACK_LAGGING
         super().__init__(gap, low)
         self.known_gap = known_gap or 0.0
-        self.opening = gap >= FIRST_GAP and diameter_bound <= 4
+        self.opening = gap >= FIRST_GAP and diameter_bound <= OPENING_LAG
         """The rounds are plain, for as long as that is faster, as it is on dense graphs."""
         self.age = 0
         """Rounds, over all tunings."""
@@ -121,11 +124,11 @@ class Auto(Chebyshev):
             self.base, self.last, at = None, (0, level), 0
             if check.lag:
                 return 0  # the level at this moment is still to be learnt
-        z, wait = self.rate(), WAIT
+        z, span = self.rate(), WAIT
         if self.base is None:
             self.base, self.mark = level + self._promised(at, z), (at, 0.0)
-            wait = max(WAIT, SETTLE * self.slack)
-        return self._wait(max(wait / z, LEAST_WAIT), z, check)
+            span = max(WAIT, SETTLE * self.slack)
+        return self._wait(max(span / z, LEAST_WAIT), z, check)
 
     def _promised(self, rounds: int, z: float) -> float:
         return _log_cosh(self.phase + rounds * z) - _log_cosh(self.phase)

@@ -159,6 +159,7 @@ class FilteredIteration(Estimate):
     """No mode is looked for that starts more than this many times fainter than its column."""
     LARGEST_RESIDUAL = 0.01
     MOST_STAGES = 64
+    """A W that converges needs about a dozen."""
 
     def begin(self) -> None:
         self._start_at_random()
