@@ -11,15 +11,20 @@ import time
 from pathlib import Path
 
 import pytest
-from launching import finish, report
+from launching import ENVIRONMENT, finish, report
 
 SLOW = os.environ.get("MPICONS_SLOW") == "1"
 slow = pytest.mark.skipif(not SLOW, reason="set MPICONS_SLOW=1")
 linux = pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")
 
-# With a save at every check it lasts long enough to be disturbed, and it never loads Numba.
 JOB = ("chain:400", "--values", "slope", "--quiet")
 NUMPY = {"MPICONS_KERNEL": "numpy"}
+
+
+def slow_disk(after_saves=0):
+    """Variables that make a job which saves at every check last long enough to be disturbed."""
+    path = os.pathsep.join([str(Path(__file__).parent / "slow_disk"), ENVIRONMENT["PYTHONPATH"]])
+    return NUMPY | {"PYTHONPATH": path, "FAST_SYNCS": str(2 * after_saves)}
 
 
 @functools.cache
@@ -35,7 +40,7 @@ def saved(folder):
     return sorted(Path(folder).glob("checkpoint-*.mpicons"))
 
 
-def wait_for(condition, what, seconds=90, pause=0.002):
+def wait_for(condition, what, seconds=60, pause=0.002):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"

@@ -19,6 +19,7 @@ from cluster_support import (
     running,
     saved,
     send,
+    slow_disk,
     undisturbed,
     wait_for,
 )
@@ -32,10 +33,10 @@ def saving(folder):
 
 
 @contextlib.contextmanager
-def under_way(ranks, folder):
+def under_way(ranks, folder, fast_saves=1):
     """A job that saves at every check, once it has done so."""
     words = "-m", "mpicons", *saving(folder), "--checkpoint-every", 0
-    with running(start(ranks, *words, env=NUMPY)) as job:
+    with running(start(ranks, *words, env=slow_disk(fast_saves))) as job:
         wait_for(lambda: saved(folder / "saves") or job.poll() is not None, "a checkpoint")
         yield job
 
@@ -90,7 +91,7 @@ def half_written(folder):
 
 def freeze_in_a_save(ranks, folder):
     while True:
-        wait_for(lambda: half_written(folder), "a save", seconds=20, pause=0)
+        wait_for(lambda: half_written(folder), "a save")
         send(ranks, signal.SIGSTOP)
         time.sleep(0.05)
         if half_written(folder):
@@ -102,8 +103,8 @@ def freeze_in_a_save(ranks, folder):
 def test_a_killed_rank_costs_nothing_but_time(tmp_path, seed):
     draw = random.Random(seed)
     before, after = draw.sample([1, 2, 3, 4], 2)
-    in_a_save, saves = seed % 2 == 0, draw.randrange(1, 80)
-    with under_way(before, tmp_path) as job:
+    in_a_save, saves = seed % 2 == 0, draw.randrange(1, 12)
+    with under_way(before, tmp_path, saves if in_a_save else saves + 3) as job:
         ranks = ranks_under(job.pid)
         assert len(ranks) == before
         wait_for(lambda: int(saved(tmp_path / "saves")[-1].stem[-6:]) >= saves, "more saves")

@@ -19,6 +19,7 @@ from cluster_support import (
     script,
     send,
     slow,
+    slow_disk,
     undisturbed,
     wait_for,
 )
@@ -45,7 +46,7 @@ class Cluster:
             (folder / "local").mkdir(exist_ok=True)
             host.run("mount", "-t", "tmpfs", "tmpfs", folder / "local")
 
-    def start(self, hostfile, ranks, *words):
+    def start(self, hostfile, ranks, *words, env=NUMPY):
         if is_hydra():
             options = "-launcher", "rsh", "-launcher-exec", self.agent
         else:
@@ -54,7 +55,7 @@ class Cluster:
         launcher = MPIEXEC, *options, "-hostfile", ROOT / "hostfiles" / hostfile, "-n", ranks
         return self.hosts[0].start(
             *launcher, sys.executable, "-m", "mpicons", *words,
-            env=ENVIRONMENT | NUMPY, cwd=self.folder,
+            env=ENVIRONMENT | env, cwd=self.folder,
         )  # fmt: skip
 
     def report(self, *words, status=0):
@@ -94,7 +95,7 @@ def test_doctor_sees_the_hosts_and_a_folder_that_they_do_not_share(cluster):
 
 def test_a_job_that_loses_a_host_resumes_without_it(cluster, tmp_path):
     words = *JOB, "--out", "out.npz", "--checkpoint", "saves"
-    job = cluster.start("portable", 6, *words, "--checkpoint-every", 0)
+    job = cluster.start("portable", 6, *words, "--checkpoint-every", 0, env=slow_disk())
     wait_for(lambda: len(saved(tmp_path / "saves")) > 1, "two checkpoints")
     lost = Path(f"/proc/{cluster.hosts[3].pid}/ns/net").readlink()
     there = [p for p in descendants(job.pid) if Path(f"/proc/{p}/ns/net").readlink() == lost]

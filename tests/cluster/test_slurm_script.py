@@ -13,11 +13,11 @@ from pathlib import Path
 import pytest
 from cluster_support import (
     JOB,
-    NUMPY,
     private_hosts,
     saved,
     send,
     slow,
+    slow_disk,
     undisturbed,
     wait_for,
 )
@@ -50,7 +50,7 @@ PartitionName=all Nodes=host0 Default=YES State=UP
 class Slurm:
     def __init__(self, stack, home):
         (self.host,) = private_hosts(stack, home, 1)
-        self.env = ENVIRONMENT | NUMPY
+        self.env = ENVIRONMENT | slow_disk()
         self.env |= {"SLURM_CONF": str(home / "slurm.conf"), "MPICONS_PYTHON": sys.executable}
         (home / "slurm.conf").write_text(CONFIGURATION.format(user=getpass.getuser(), home=home))
         (home / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
