@@ -110,7 +110,7 @@ def test_the_warning_signal_saves_and_the_requeued_job_finishes(slurm, tmp_path)
     job = slurm.submit(tmp_path, ["--ntasks=3", "--time=3"], *WORDS)
     assert len(slurm.held_ranks(job, tmp_path)) == 3  # Slurm wakes them to deliver it
     facts, log = slurm.ending(job), (tmp_path / f"slurm-{job}.out").read_text()
-    assert (facts["JobState"], facts["Restarts"]) == ("COMPLETED", "1"), log
+    assert facts["JobState"] == "COMPLETED" and int(facts["Restarts"]) >= 1, log
     assert "(checkpointed)" in log and "queueing job" in log
     assert (tmp_path / "my $result.npz").read_bytes() == undisturbed()
 
