@@ -101,6 +101,7 @@ def test_a_job_that_loses_a_host_resumes_without_it(cluster, tmp_path):
     there = [p for p in descendants(job.pid) if Path(f"/proc/{p}/ns/net").readlink() == lost]
     assert len(set(there) & set(ranks_under(job.pid))) == 2
     send(there, signal.SIGKILL)
-    assert finish(job).returncode not in (0, 75)
+    finish(job)  # with status 0 under Open MPI 5, which has lost its own daemon too
+    assert not (tmp_path / "out.npz").exists()
     assert cluster.report("portable", 4, *words)["resumed_at"] > 0
     assert (tmp_path / "out.npz").read_bytes() == undisturbed()
