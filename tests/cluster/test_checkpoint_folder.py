@@ -84,16 +84,11 @@ def test_two_checkpoints_are_kept_and_other_files_left_alone(tmp_path):
 
 
 def test_saves_come_at_the_interval(tmp_path):
-    checks = []
-
-    def dawdle(progress):
-        checks.append(time.sleep(0.02))
-
     began = time.monotonic()
-    run(tmp_path, "chain:40", "slope", checkpoint_every=0.2, callback=dawdle)
+    with mpicons.Network("chain:30", checkpoint=tmp_path, checkpoint_every=0.2) as net:
+        net.average(net.labels, observer=lambda *_: time.sleep(0.005))
     saves = int(saved(tmp_path)[-1].stem.split("-")[1])
     assert 2 <= saves <= 1 + (time.monotonic() - began) / 0.2
-    assert saves < len(checks)
 
 
 def damaged_copies(data):

@@ -25,7 +25,7 @@ def test_an_installed_copy_saves_and_resumes(tmp_path, route):
         return done.stdout
 
     run(sys.executable, "-m", "venv", "env")
-    source = f"git+{ROOT.as_uri()}"
+    source = "git+" + ROOT.as_uri().replace("//", "//localhost", 1)  # older pips want a host
     if route == "wheel":
         run(tools / "pip", "wheel", "--no-deps", ROOT)
         source = next(tmp_path.glob("mpicons-*.whl")).as_uri()
