@@ -30,7 +30,7 @@ def filter_steps(site: Site, taps: int) -> dict[int, list[float]]:
 def _patience(site: Site, options: Options) -> Floats:
     """Several times what the slowest graph of each size needs to show some progress."""
     chance = options.link_failure or options.packet_loss or 0.0
-    slowness = site.sizes**2.0 / site.least_weight
+    slowness = 1 / site.least_gap
     if options.method == "auto" and not chance:
         return 1000 + 8 * np.sqrt(slowness)
     return (1000 + slowness / 8) / (1 - chance)
@@ -56,6 +56,8 @@ def choose_method(
             return Cycle([0.0] * len(steps[component]), steps[component])
         if chance:
             return LinkSchedule(chance, gap or 0.5, options.predictor, learns=name == "auto")
+        if gap is not None and name == "auto" and options.rounds is None:
+            gap = max(gap, float(site.least_gap[component]))  # too small a guess is never mended
         if gap is None or (name == "auto" and options.rounds is None):
             return memory.schedule(component, low, gap, agreement.delay)
         if name == "two-tap":

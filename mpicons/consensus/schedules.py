@@ -63,7 +63,7 @@ class Cycle(Schedule):
         return (self.a * laps)[phase : phase + rounds], (self.b * laps)[phase : phase + rounds]
 
     def amplification(self) -> float:
-        return max(1.0, *map(abs, self.b)) / max(1 - max(self.a), 1 / (self.done + 1))
+        return max(1.0, *map(abs, self.b)) / (1 - max(self.a))
 
     def review(self, check: Check) -> int:
         at, excess = self.done - check.lag, check.excess()

@@ -1,5 +1,6 @@
 """Weight rules. Only the off-diagonal entries are kept: the diagonal is what is left of a row."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -31,16 +32,19 @@ def laplacian(rows: Rows, weights: Floats | None = None) -> Any:
 
 def _end_eigenvalue(matrix: Any, beyond: float, top: bool) -> float:
     """The largest eigenvalue of a Laplacian, or its second smallest; `beyond` lies just outside."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
     from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
     start = np.random.default_rng(0).random(matrix.shape[0])
     options = {"k": 1 if top else 2, "v0": start, "return_eigenvectors": False}
-    try:  # Lanczos is quick where factors would be dense, and slow where they are sparse
-        found = eigsh(matrix, which="LA" if top else "SA", ncv=40, maxiter=60, **options)
-        if top or abs(found.min()) < 1e-9:  # else it missed the zero, and has the third
-            return float(found.max())
-    except ArpackNoConvergence:
-        pass
+    # Lanczos is quick where factors would be dense, and slow where they are sparse, as in a plane.
+    place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
+    width = abs(place[run_numbers(matrix.indptr)] - place[matrix.indices]).mean()
+    if width > 2 * len(place) ** 0.5:
+        with contextlib.suppress(ArpackNoConvergence):
+            found = eigsh(matrix, which="LA" if top else "SA", ncv=40, maxiter=100, **options)
+            if top or abs(found.min()) < 1e-9:  # else it missed the zero, and has the third
+                return float(found.max())
     return float(eigsh(matrix.tocsc(), sigma=beyond, **options).max())
 
 

@@ -1,6 +1,7 @@
 """One rank's working share of a network: its block, its halo, and the facts that all agree on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,11 @@ class Site:
     """The smallest |W_ij| that is not zero."""
     mean_degree: Floats
     """With several components, an upper bound on it."""
+
+    @cached_property
+    def least_gap(self) -> Floats:
+        """No graph of this size has a smaller gap, unless some weights are zero or negative."""
+        return self.least_weight / self.sizes**2.0
 
     def close(self) -> None:
         self.halo.close()

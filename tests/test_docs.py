@@ -1,0 +1,52 @@
+"""The manual's links lead somewhere, and its examples run."""
+
+import re
+import shlex
+
+import pytest
+from launching import ROOT, command, finish, start
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    broken = []
+    for path, anchor in re.findall(
+        r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")
+    ):
+        target = page.parent / path if path else page
+        headings = (
+            re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            if anchor
+            else []
+        )
+        anchors = [
+            re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings
+        ]
+        if not target.exists() or (anchor and anchor not in anchors):
+            broken.append(f"{path}#{anchor}")
+    assert not broken
+
+
+def test_the_librarys_examples_run():
+    script = "\n".join(
+        blocks(ROOT / "docs/library.md", "python") + blocks(ROOT / "README.md", "python")
+    )
+    done = finish(start(2, "-m", "mpi4py", "-c", script))
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout.split()[0]) == pytest.approx(2 * 78 / 34)
+
+
+def test_the_tutorials_commands_give_its_answer(tmp_path):
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    lines = "".join(blocks(ROOT / "docs/tutorial.md", "sh")).splitlines()
+    said = [command(2, *shlex.split(line)[3:], cwd=tmp_path) for line in lines]
+    assert [done.returncode for done in said] == [0, 0, 0]
+    assert said[0].stdout.splitlines()[-1] in (ROOT / "docs/tutorial.md").read_text(
+        encoding="utf-8"
+    )
