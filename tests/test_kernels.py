@@ -92,7 +92,7 @@ GRAPHS = {
 
 
 @pytest.mark.parametrize(
-    ("columns", "components"), [(1, 1), (1, 3), (2, 1), (3, 3), (16, 1), (17, 1)]
+    ("columns", "components"), [(1, 1), (1, 3), (2, 1), (3, 3), (7, 2), (16, 1), (17, 1)]
 )
 @pytest.mark.parametrize("name", GRAPHS)
 def test_compiled_two_tap_has_the_bits_of_numpy(name, columns, components):
@@ -114,6 +114,7 @@ def test_every_kind_of_slice_and_reciprocal_weights_keep_the_bits(monkeypatch):
     assert set(laid.slices[:, layout.KIND]) == {layout.RUN, layout.NEAR, layout.FAR}
     assert sliced._stored_weights(laid.weights, True).dtype == np.uint16
     assert drive(sliced.TwoTapCompiled(block, 1, laid), 5) == drive(TwoTapNumpy(block, 1), 5)
+    assert drive(sliced.TwoTapCompiled(block, 4, laid), 5) == drive(TwoTapNumpy(block, 4), 5)
     assert sliced._stored_weights(laid.weights * 0.7, True).dtype == np.float64
 
 

@@ -39,8 +39,7 @@ class Estimate(Task):
         return ~(self.settled | self.failed)
 
     def _least_gap(self) -> Floats:
-        """No component of this size has a smaller gap, unless it has negative weights."""
-        return np.clip(self._site.least_weight / self._site.sizes**2.0, theory.SMALLEST_GAP, 0.5)
+        return np.clip(self._site.least_gap, theory.SMALLEST_GAP, 0.5)
 
     def _normalize(self) -> tuple[Floats, Floats]:
         """Subtract the midrange and scale by a power of two; return the spread after and before.

@@ -171,7 +171,8 @@ def lay_out(block: Block) -> Layout:
     bands = bands[: 1 + _cut_bands(*rows, order, _inverse(order), len(boundary), bands)]
     degree = np.diff(block.indptr)[order]
     for start, stop in pairwise(bands.tolist()):
-        count = (stop - start) * LANES // WINDOW + 1
+        # A band that is much of the block, as in a small world, has no locality to keep.
+        count = 1 if 8 * (stop - start) > bands[-1] else (stop - start) * LANES // WINDOW + 1
         cuts = [(start + (stop - start) * cut // count) * LANES for cut in range(count + 1)]
         for window in map(slice, cuts[:-1], cuts[1:]):
             by_degree = np.argsort(-degree[window], kind="stable")

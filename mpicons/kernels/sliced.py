@@ -20,12 +20,12 @@ def _aligned(shape: tuple[int, ...], kind: type = np.float64) -> Array:
     return raw[start : start + size].view(kind).reshape(shape)
 
 
-def _stored_weights(weights: Floats, one_column: bool) -> Array:
+def _stored_weights(weights: Floats, may_pack: bool) -> Array:
     """The weights, or 16-bit reciprocals of them where those are exact and spare the memory bus.
 
     Padding may take any weight, since it multiplies x_i − x_i; but a user's W may hold true zeros.
     """
-    if one_column and weights.nbytes > CACHE_BYTES:
+    if may_pack and weights.nbytes > CACHE_BYTES:
         reciprocals = np.empty(len(weights), np.uint16)
         for start in range(0, len(weights), 2**16):
             piece = weights[start : start + 2**16]
@@ -54,7 +54,7 @@ class TwoTapCompiled(TwoTapState):
         self._parts = np.zeros(0 if self._component is None else first_ghost, np.int32)
         if self._component is not None:
             self._parts[: block.n_owned] = self._component
-        weights = _stored_weights(layout.weights, columns == 1 and bool(block.weights.all()))
+        weights = _stored_weights(layout.weights, columns <= 4 and bool(block.weights.all()))
         self._sweep = sweeper(lanes, weights.dtype.name, self._component is not None)
         structure = layout.bands, layout.slices, layout.near, layout.far, weights, self._parts
         self._fixed = (*structure, self._flat, stride)
@@ -65,7 +65,11 @@ class TwoTapCompiled(TwoTapState):
         self.depth = int(np.clip(CACHE_BYTES // band_bytes, 1, MAX_DEPTH))
 
     def pack(self, messages: Floats) -> None:
-        messages[:] = self._taps[self._now].take(self._send_rows, axis=0)[:, : self.columns]
+        x = self._taps[self._now]
+        if x.shape[1] == self.columns:
+            x.take(self._send_rows, axis=0, out=messages, mode="clip")
+        else:
+            messages[:] = x.take(self._send_rows, axis=0)[:, : self.columns]
 
     def interior(self, a: Floats, b: Floats) -> None:
         if self._n_bands > 1:

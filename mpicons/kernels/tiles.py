@@ -1,0 +1,176 @@
+"""Tiles of float64 for Numba: a few rows by a few columns of a flat array, moved in lockstep.
+
+They become LLVM's portable vector type, which it cuts to the registers at hand: AVX-512, AVX2 or
+NEON. Each lane is rounded exactly as a scalar would be. The numbers of rows and columns must be
+constants and powers of two. Nothing here checks bounds.
+"""
+
+import operator
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+
+
+class Tile(types.Type):  # type: ignore[misc]
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.llvm = ir.VectorType(ir.DoubleType(), count)
+        super().__init__(f"Tile({count})")
+
+
+@register_model(Tile)
+class _TileModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Tile) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+class _Memory:
+    """Emits the loads and stores of one intrinsic, whose arguments start with (array, start)."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, args: Any) -> None:
+        self.context, self.builder, self.kinds, self.args = context, builder, signature.args, args
+
+    def integer(self, index: int) -> Any:
+        return self.context.cast(self.builder, self.args[index], self.kinds[index], types.int64)
+
+    def pointer(self, index: int, to: Any, offset: Any = None) -> Any:
+        """To the array that is argument `index`, at the start that follows it, plus an offset."""
+        array = self.context.make_array(self.kinds[index])
+        address = self.builder.gep(
+            array(self.context, self.builder, self.args[index]).data, [self.integer(index + 1)]
+        )
+        if offset is not None:
+            address = self.builder.gep(address, [offset])
+        return self.builder.bitcast(address, to.as_pointer())
+
+    def row(self, number: Any, columns: int) -> Any:
+        """To a row of the first array, whose width is the third argument."""
+        return self.pointer(0, Tile(columns).llvm, self.builder.mul(number, self.integer(2)))
+
+    def joined(self, rows: list[Any]) -> Any:
+        while len(rows) > 1:
+            both = range(2 * rows[0].type.count)
+            rows = [self.picked(left, right, both) for left, right in zip(rows[::2], rows[1::2])]
+        return rows[0]
+
+    def picked(self, left: Any, right: Any, lanes: Sequence[int]) -> Any:
+        return self.builder.shuffle_vector(
+            left, right, ir.VectorType(_I32, len(lanes))(list(lanes))
+        )
+
+
+def _pieces(rows: Any, columns: Any) -> tuple[int, int]:
+    """How many loads a tile takes, and of how many lanes. Under 8 columns, rows are that wide."""
+    count, width = rows.literal_value, columns.literal_value
+    return (1, count * width) if width < 8 else (count, width)
+
+
+@intrinsic(prefer_literal=True)
+def splat(_: Any, value: Any, rows: Any, columns: Any) -> Any:
+    """A tile full of one number."""
+    kind = Tile(rows.literal_value * columns.literal_value)
+
+    def emit(*call: Any) -> Any:
+        memory = _Memory(*call)
+        first = memory.builder.insert_element(kind.llvm(ir.Undefined), memory.args[0], _I32(0))
+        return memory.picked(first, first, [0] * kind.count)
+
+    return kind(types.float64, rows, columns), emit
+
+
+@intrinsic(prefer_literal=True)
+def widen(_: Any, column: Any, columns: Any) -> Any:
+    """A tile of one column, repeated in each of `columns`."""
+    kind = Tile(column.count * columns.literal_value)
+
+    def emit(*call: Any) -> Any:
+        memory, order = _Memory(*call), [i // columns.literal_value for i in range(kind.count)]
+        return memory.picked(memory.args[0], memory.args[0], order)
+
+    return kind(column, columns), emit
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, start: Any, width: Any, rows: Any, columns: Any) -> Any:
+    """The tile at array[start], in rows of `width`. Unsigned integers stand for reciprocals."""
+    count, each = _pieces(rows, columns)
+    kind = Tile(count * each)
+
+    def emit(*call: Any) -> Any:
+        memory = _Memory(*call)
+        builder = memory.builder
+        if array.dtype == types.float64:
+            return memory.joined(
+                [builder.load(memory.row(_I64(i), each), align=8) for i in range(count)]
+            )
+        stored = ir.VectorType(ir.IntType(array.dtype.bitwidth), kind.count)
+        integers = builder.load(memory.pointer(0, stored), align=array.dtype.bitwidth // 8)
+        return builder.fdiv(kind.llvm([1.0] * kind.count), builder.uitofp(integers, kind.llvm))
+
+    return kind(array, start, width, rows, columns), emit
+
+
+@intrinsic(prefer_literal=True)
+def store(_: Any, array: Any, start: Any, width: Any, rows: Any, columns: Any, tile: Any) -> Any:
+    """The reverse of `load`."""
+    count, each = _pieces(rows, columns)
+
+    def emit(*call: Any) -> None:
+        memory = _Memory(*call)
+        for i in range(count):
+            piece = memory.picked(memory.args[-1], memory.args[-1], range(i * each, (i + 1) * each))
+            memory.builder.store(piece, memory.row(_I64(i), each), align=8)
+
+    return types.void(array, start, width, rows, columns, tile), emit
+
+
+@intrinsic(prefer_literal=True)
+def gather(
+    _: Any, array: Any, start: Any, width: Any, places: Any, first: Any, rows: Any, columns: Any
+) -> Any:
+    """The tile whose row r is at array[start + width·places[first + r]].
+
+    Plain loads, with the places fetched 64 bits at a time, beat the gather instructions.
+    """
+    bits = places.dtype.bitwidth
+    per_word = min(64 // bits, rows.literal_value)
+    word = ir.IntType(bits * per_word)
+
+    def emit(*call: Any) -> Any:
+        memory, found = _Memory(*call), []
+        builder = memory.builder
+        for row in range(rows.literal_value):
+            slot = row % per_word
+            packed = builder.load(memory.pointer(3, word, _I64(row - slot)), align=bits // 8)
+            shift = bits * (slot if sys.byteorder == "little" else per_word - 1 - slot)
+            place = builder.trunc(builder.lshr(packed, word(shift)), ir.IntType(bits))
+            found.append(
+                builder.load(memory.row(builder.sext(place, _I64), columns.literal_value), align=8)
+            )
+        return memory.joined(found)
+
+    kind = Tile(rows.literal_value * columns.literal_value)
+    return kind(array, start, width, places, first, rows, columns), emit
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        return left(left, right), lambda _, builder, __, args: getattr(builder, instruction)(*args)
+
+    @overload(operation, strict=False)
+    def _(left: Any, right: Any) -> Any:
+        if isinstance(left, Tile) and left == right:
+            return lambda left, right: apply(left, right)
+        return None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
