@@ -89,7 +89,10 @@ class Network:
             given = only(options, GRAPH_KEYWORDS + RUN_KEYWORDS)
             self._defaults = {name: given.pop(name) for name in RUN_KEYWORDS if name in given}
             forced_kernel()
-            return GraphOptions(**given), Options(**self._defaults)
+            run = Options(**self._defaults)
+            if run.method == "push-sum" and "weights" in given:
+                raise InputError("Push-sum splits its mass evenly. Leave out --weights.")
+            return GraphOptions(**given), run
 
         if comm is not None and not (hasattr(comm, "Dup") and comm):
             raise InputError("comm= must be an mpi4py communicator that this rank belongs to.")

@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from oracles import true_error
+from oracles import reached, true_error
 
 from mpicons import Network
 
@@ -91,7 +91,27 @@ def test_a_million_lossy_rounds_lose_no_precision(monkeypatch):
     monkeypatch.setenv("MPICONS_KERNEL", "numba")
     series = drifting(100, 6)
     with Network("ring:6", packet_loss=0.1, tol=1e-12) as net:
-        assert net.track(series, rounds=10_000).rounds == 10**6
-        result = net.track(series[-1:])
-    assert_every_step(result, series[-1:])
-    assert result.bound[0] <= 1e-12 * np.ptp(series[-1])
+        result = net.track(series, rounds=10_000)
+    assert_every_step(result, series)
+    assert result.rounds == 10**6 and (result.bound <= 1e-12 * np.ptp(series, axis=1)).all()
+
+
+@pytest.mark.parametrize("mode", [{}, {"packet_loss": 0.1}], ids=str)
+def test_a_long_ramp_far_from_zero_piles_up_no_error(mode):
+    series = 1e6 + np.arange(6.0) + 0.1 * np.arange(1000)[:, None]
+    with Network("ring:6", **mode) as net:
+        result = net.track(series, rounds=60)
+    assert_every_step(result, series)
+    assert result.bound[-1] < 1e-6 if mode else result.bound[-1] <= 4 * np.spacing(1e6)
+
+
+def test_a_step_that_diverges_returns_its_readings_with_their_spread():
+    w = np.eye(8) - 0.9 * nx.laplacian_matrix(nx.cycle_graph(8)).toarray()
+    series = [
+        np.cos(np.arange(8) * np.pi / 4),
+        np.cos(np.arange(8) * np.pi / 4) + np.eye(8)[0] / 100,
+    ]
+    with Network("ring:8", weights=w, method="plain") as net:
+        result = reached(net.track, series, tol=1e-3)
+    assert result.step_reasons == ("converged", "diverged")
+    assert_every_step(result, series)

@@ -60,6 +60,7 @@ def run_report(
     return {
         **network_report(placement),
         **{name: getattr(result, name) for name in copied},
+        "weights": "equal-split" if result.method == "push-sum" else placement.weights,
         "messages_per_rank": result.messages / placement.team.size,
         "seconds": {name: max(times[name] for times in everyones) for name in mine},
         "notes": list(placement.notes_for(result.method)),
@@ -109,8 +110,6 @@ def answer_lines(report: dict[str, Any], stat: str) -> list[tuple[str, str]]:
 
 def cost_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
     method = f"{report['method']}, {report['weights']} weights"
-    if report["method"] == "push-sum":
-        method = "push-sum"
     if report["method"] == "polyfilter":
         method += "; the filter was designed centrally, and that is not counted"
     if report["lambda2"] is not None:

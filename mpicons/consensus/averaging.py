@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Flags, Floats, Ints
-from mpicons.consensus.agreement import Agreement
-from mpicons.consensus.certificate import Certificate, roundings
+from mpicons.consensus.agreement import Agreement, split
+from mpicons.consensus.certificate import Carry, Certificate, roundings
 from mpicons.consensus.driver import Progress, Task
 from mpicons.consensus.options import Options
 from mpicons.consensus.schedules import Check, Schedule
@@ -72,14 +72,16 @@ class Averaging(Task):
     def begin(self) -> None:
         self._mixer.kernel.start(self._values)
         extremes = self._agreement.now()
-        self.begin_with(extremes, extremes, 0.0, first_round=0)
+        self.begin_with(
+            extremes, extremes, Carry(*np.zeros((3, *split(extremes)[0].shape))), first_round=0
+        )
 
     def begin_with(
-        self, extremes: Floats, reference: Floats, carried: Floats | float, first_round: int
+        self, extremes: Floats, reference: Floats, carry: Carry, first_round: int
     ) -> None:
         """Go on from whatever the kernel holds; see `Certificate.start`."""
         options, now, count = self._options, self._mixer.rounds, self._block.n_components
-        self._certificate.start(self._mixer.kernel, extremes, reference, carried)
+        self._certificate.start(self._mixer.kernel, extremes, reference, carry)
         self.first_round, self.began = first_round, now
         self.limits = [options.tol, options.atol, options.max_rounds]
         self.reason = np.full(count, RUNNING)
@@ -167,7 +169,9 @@ class Averaging(Task):
             if component not in self._schedules:
                 self._schedules[component] = self._method.schedule(component)
             wait = self._last_ask - now
-            if self._options.rounds is None:
+            if self._options.rounds is not None and not self._agreement.delay:
+                wait = min(wait, max(64, (now - self.began) // 2))  # only to keep recentring
+            elif self._options.rounds is None:
                 check = Check(
                     certificate.spread[component], wanted[component], ~spent[component], lag
                 )

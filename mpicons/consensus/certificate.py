@@ -7,6 +7,8 @@ Nodes work on (value · 2^−exponent − offset). The offset follows the agreed
 shrinks along with the spread, and 1e9 + noise or 1e300 behave like any other data.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mpicons.arrays import Flags, Floats
@@ -39,26 +41,34 @@ def roundings(rounds: int, amplification: float, degree: float) -> float:
     return (rounds * (3 + amplification / 32) + 4 * amplification) * max(1.0, degree / 32)
 
 
+class Carry(NamedTuple):
+    """What a kernel's values come with, each (components, k) and in the users' units."""
+
+    offset: Floats
+    """To be added to them, with `offset_rest`, which holds its lower bits."""
+    offset_rest: Floats
+    error: Floats
+    """How far their mean may already have drifted."""
+
+
 class Certificate(Stateful):
     """Every array is (components, k), and in the nodes' working units."""
 
-    def start(
-        self, kernel: Kernel, extremes: Floats, reference: Floats, carried: Floats | float
-    ) -> None:
-        """Scale and centre a kernel that holds users' values with these agreed extremes.
+    def start(self, kernel: Kernel, extremes: Floats, reference: Floats, carry: Carry) -> None:
+        """Scale and centre a kernel whose values, in the users' units, have these agreed extremes.
 
-        The tolerance is relative to `reference`; `carried` is error that the values came with.
+        `reference` are the extremes of the values to be averaged, which the tolerance goes by.
         """
-        high, low = split(extremes)
         self.reference = reference
-        self.exponent = np.frexp(np.maximum(abs(high), abs(low)))[1]
+        sizes = abs(np.stack([*split(extremes), *split(reference), carry.offset]))
+        self.exponent = np.frexp(sizes.max(axis=0))[1]
         kernel.scale(-self.exponent)
-        high, low = np.ldexp(high, -self.exponent), np.ldexp(low, -self.exponent)
-        self.offset, self.offset_rest = np.zeros_like(high), np.zeros_like(high)
+        high, low, self.offset, self.offset_rest, error = np.ldexp(
+            [*split(extremes), *carry], -self.exponent
+        )
         self.first_spread = self.centred_spread = self.spread = high - low
         self.middle = low + self.spread / 2
-        self.first_middle = self.middle
-        self.drift = np.ldexp(carried, -self.exponent) + 2 * EPSILON * self.spread
+        self.drift = error + 2 * EPSILON * self.spread
         self._recentre(kernel, np.ones(high.shape, bool))
         self.size = self.spread / 2
 
@@ -107,8 +117,9 @@ class Certificate(Stateful):
     def fall_back(self, which: Flags) -> None:
         """Speak again of the starting values, for components whose present ones are lost."""
         lost = which[:, None]
-        self.spread = np.where(lost, self.first_spread, self.spread)
-        self.offset = np.where(lost, self.first_middle, self.offset)
+        high, low = np.ldexp(split(self.reference), -self.exponent)
+        self.spread = np.where(lost, high - low, self.spread)
+        self.offset = np.where(lost, low + (high - low) / 2, self.offset)
         self.offset_rest = np.where(lost, 0.0, self.offset_rest)
         self.middle = np.where(lost, 0.0, self.middle)
 
@@ -143,8 +154,8 @@ class Certificate(Stateful):
         values += block.at_nodes(self.offset)
         return np.ldexp(values, block.at_nodes(self.exponent), out=values)
 
-    def leave(self, kernel: Kernel) -> Floats:
-        """Put the kernel's state back in the users' units; return the error that it carries."""
-        kernel.shift(-(self.offset + self.offset_rest))
+    def leave(self, kernel: Kernel) -> Carry:
+        """Unscale the kernel's state. It stays centred, so that nothing is rounded away."""
         kernel.scale(self.exponent)
-        return self.in_users_units(self.allowance())
+        offset, rest, error = np.ldexp([self.offset, self.offset_rest, self.drift], self.exponent)
+        return Carry(offset, rest, error + 4 * 5e-324)  # for underflow

@@ -10,7 +10,7 @@ from mpicons.arrays import Flags, Floats
 from mpicons.consensus.agreement import Agreement, both_signs, split
 from mpicons.consensus.auto import Memory
 from mpicons.consensus.averaging import DIVERGED, RUNNING, Averaging, Method
-from mpicons.consensus.certificate import tolerated
+from mpicons.consensus.certificate import Carry, tolerated
 from mpicons.consensus.driver import Progress, Task
 from mpicons.consensus.options import Options
 from mpicons.errors import InputError
@@ -23,7 +23,7 @@ class Trail:
     kernel: tuple[str, float]
     arrays: dict[str, Floats]
     readings: Floats
-    carried: Floats
+    carry: Carry
 
 
 class Tracking(Task):
@@ -62,7 +62,7 @@ class Tracking(Task):
             self._current.begin()
         else:
             self._mixer.kernel.restore(self._trail.arrays)
-            self._begin_step(self._trail.readings, self._trail.carried, first_round=0)
+            self._begin_step(self._trail.readings, self._trail.carry, first_round=0)
 
     def _start_afresh(self, which: Flags, readings: Floats) -> None:
         kernel, block = self._mixer.kernel, self._mixer.site.block
@@ -75,34 +75,31 @@ class Tracking(Task):
             old[name][rows] = new[rows]
         kernel.restore(old)
 
-    def _begin_step(self, earlier: Floats, carried: Floats, first_round: int) -> None:
-        options, readings = self._options, self._series[self.step]
-        change = readings - earlier
+    def _begin_step(self, earlier: Floats, carry: Carry, first_round: int) -> None:
+        readings = self._series[self.step]
+        change, k = readings - earlier, readings.shape[1]
         self._mixer.kernel.add(change)
         agreed = self._agreement.now(np.concatenate([both_signs(readings), abs(change)], axis=1))
-        k = readings.shape[1]
         extremes, fresh, moved = agreed[:, : 2 * k], agreed[:, 2 * k : 4 * k], agreed[:, 4 * k :]
-        carried = (
-            carried
-            + np.spacing(moved)
-            + np.spacing(np.maximum(abs(extremes[:, :k]), abs(extremes[:, k:])))
-        )
-        # Starting from the readings alone sheds all the rounding carried so far.
-        spread, fresh_spread = np.subtract(*split(extremes)), np.subtract(*split(fresh))
-        clean = carried < tolerated(fresh, options.tol, options.atol) / 4
-        if options.rounds is None:
-            worthwhile = clean & (spread < fresh_spread)
-        else:
-            worthwhile = np.isfinite(spread) & (clean | (carried < fresh_spread / 1024))
-        afresh: Any = ~worthwhile.any(axis=1) | ~(np.isfinite(spread) & (clean | worthwhile)).all(
-            axis=1
-        )
-        if afresh.any():
+        rounded = np.spacing(moved) + np.spacing(np.maximum(*map(abs, split(extremes))))
+        carry = carry._replace(error=carry.error + rounded)
+        if (afresh := self._better_afresh(extremes, fresh, carry.error)).any():
             self._start_afresh(afresh, readings)
             extremes = np.where(afresh[:, None], fresh, extremes)
-            carried = np.where(afresh[:, None], 0.0, carried)
-        self._current = Averaging(self._agreement, options, self._method, readings)
-        self._current.begin_with(extremes, fresh, carried, first_round)
+            carry = Carry(*np.where(afresh[:, None], 0.0, carry))
+        self._current = Averaging(self._agreement, self._options, self._method, readings)
+        self._current.begin_with(extremes, fresh, carry, first_round)
+
+    def _better_afresh(self, state: Floats, fresh: Floats, error: Floats) -> Flags:
+        """The components that should start from their readings, which sheds all carried error."""
+        options = self._options
+        spread, fresh_spread = np.subtract(*split(state)), np.subtract(*split(fresh))
+        usable = np.isfinite(spread) & (error < tolerated(fresh, options.tol, options.atol) / 4)
+        if options.rounds is None:
+            usable &= (spread < fresh_spread).any(axis=1, keepdims=True)
+        else:  # with few rounds a step, starting again would cost many steps of accuracy
+            usable |= np.isfinite(spread) & (error < fresh_spread / 1024)
+        return np.asarray(~usable.all(axis=1))
 
     def wait(self) -> int:
         return 0 if self._current.finished else self._current.wait()
@@ -110,9 +107,10 @@ class Tracking(Task):
     def coefficients(self, rounds: int) -> tuple[Floats, Floats]:
         return self._current.coefficients(rounds)
 
-    def _leave(self) -> Floats:
-        carried = self._current.certificate.leave(self._mixer.kernel)
-        return np.where((self._current.reason == DIVERGED)[:, None], np.inf, carried)
+    def _leave(self) -> Carry:
+        carry = self._current.certificate.leave(self._mixer.kernel)
+        carry.error[self._current.reason == DIVERGED] = np.inf
+        return carry
 
     def check(self) -> None:
         current, step = self._current, self.step
@@ -120,10 +118,8 @@ class Tracking(Task):
             current.check()
             return
         self._values[:, step] = current.values()
-        self.estimate[step], self.bound[step] = (
-            current.certificate.estimate(),
-            current.certificate.bound(),
-        )
+        self.estimate[step] = current.certificate.estimate()
+        self.bound[step] = current.certificate.bound()
         self.rounds[step] = self._mixer.rounds - current.first_round
         self.reason[step] = current.reason.max()
         self._learn(current)
@@ -141,9 +137,9 @@ class Tracking(Task):
 
     def trail(self) -> Trail:
         """Once finished."""
-        carried = self._leave()
+        carry = self._leave()
         return Trail(
-            self._method.kernel, self._mixer.kernel.arrays(), self._series[-1].copy(), carried
+            self._method.kernel, self._mixer.kernel.arrays(), self._series[-1].copy(), carry
         )
 
     def progress(self) -> Progress:
