@@ -117,7 +117,7 @@ def test_a_run_stopped_at_every_chance_ends_as_an_undisturbed_one(relays):
         assert relayed == undisturbed, case
         assert stops[0] is None and len(stops) > 3, case
         assert stops[1:] == sorted(stops[1:]), case
-        assert again["bits"] == undisturbed["bits"], f"{case}: running a finished command again"
+        assert again == undisturbed, f"{case}: running a finished command again"
         assert resumed_at == undisturbed["rounds"], case
 
 
