@@ -142,6 +142,12 @@ def test_weights_that_do_not_converge_end_with_a_true_bound(weight, method, reas
     assert_certified(result, start)
 
 
+def test_values_that_overshoot_the_largest_float_stay_finite():
+    start = np.array([-1, 1, 1, 1, 1, 1]) * np.finfo(float).max
+    result = reached(mpicons.average, "chain:6", start, max_rounds=4, method="two-tap", gap=1e-3)
+    assert np.isfinite(result.values).all() and result.values.max() == start.max()
+
+
 def test_a_lambda2_far_too_high_stalls():
     result = reached(mpicons.average, "grid:5x5", np.arange(25), method="two-tap", gap=1e-15)
     assert result.reason == "stalled"

@@ -7,6 +7,8 @@ from oracles import assert_certified, dense_weights
 
 import mpicons
 from mpicons import InputError, Network
+from mpicons.consensus.links import LinkSchedule
+from mpicons.consensus.schedules import Check
 
 
 @pytest.mark.parametrize("chance", [0.01, 0.1, 0.3])
@@ -31,15 +33,26 @@ def test_acceleration_survives_failing_links(graph, gain):
     assert plain.rounds >= gain * auto.rounds
 
 
+@pytest.mark.parametrize("chance", [0.01, 0.2])
 @pytest.mark.parametrize("method", ["auto", "two-tap"])
 @pytest.mark.parametrize(
     "graph", [nx.path_graph(30), nx.star_graph(30), nx.grid_2d_graph(8, 8)], ids=str
 )
-def test_momentum_backs_off_where_an_eigenvalue_lies_near_minus_one(graph, method):
+def test_momentum_backs_off_where_an_eigenvalue_lies_near_minus_one(graph, method, chance):
     assert np.linalg.eigvalsh(dense_weights(graph, "best-constant"))[0] < -0.93
     start = np.random.default_rng(0).random(len(graph))
-    result = mpicons.average(graph, start, weights="best-constant", link_failure=0.1, method=method)
+    result = mpicons.average(
+        graph, start, weights="best-constant", link_failure=chance, method=method
+    )
     assert_certified(result, start)
+
+
+def test_a_growing_spread_backs_the_schedule_off_to_plain_consensus():
+    schedule, momenta = LinkSchedule(0.1, 1e-3, (0, 1.5), learns=True, lazy=False), []
+    for check in range(30):
+        momenta.append(schedule.coefficients(3)[0][0])
+        schedule.review(Check(np.array([5.0**check]), np.array([1e-8]), np.array([True]), 0))
+    assert momenta == sorted(momenta, reverse=True) and momenta[0] > 0.9 and momenta[-1] == 0
 
 
 def test_a_lossy_ring_finds_seven_and_a_half():

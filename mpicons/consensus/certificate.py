@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpicons.arrays import Flags, Floats
+from mpicons.arrays import Array, Flags, Floats
 from mpicons.consensus.agreement import split
 from mpicons.consensus.state import Stateful
 from mpicons.kernels.base import Kernel
 from mpicons.kernels.block import Block
 
 EPSILON = 2.0**-53
+LARGEST = np.finfo(float).max
 RECENTRE_AFTER = 16  # once the spread has shrunk this many times
 GROWTH_LIMIT = 1e6
 
@@ -66,7 +67,9 @@ class Certificate(Stateful):
         high, low, self.offset, self.offset_rest, error = np.ldexp(
             [*split(extremes), *carry], -self.exponent
         )
-        self.first_spread = self.centred_spread = self.spread = high - low
+        self.centred_spread = self.spread = high - low
+        given = np.subtract(*np.ldexp(split(reference), -self.exponent))
+        self.first_spread = np.maximum(self.spread, given)
         self.middle = low + self.spread / 2
         self.drift = error + 2 * EPSILON * self.spread
         self._recentre(kernel, np.ones(high.shape, bool))
@@ -146,13 +149,18 @@ class Certificate(Stateful):
         return self.in_users_units(self.spread + self.allowance())
 
     def estimate(self) -> Floats:
-        return np.ldexp(self.offset + (self.offset_rest + self.middle), self.exponent)
+        return self._unscaled(self.offset + (self.offset_rest + self.middle), self.exponent)
+
+    def _unscaled(self, values: Floats, exponent: Array) -> Floats:
+        """In place. Values that overshoot the largest float are held there, nearer the mean."""
+        np.ldexp(values, exponent, out=values)
+        return values.clip(-LARGEST, LARGEST, out=values) if self.exponent.max() > 990 else values
 
     def values(self, block: Block, working: Floats) -> Floats:
         """Nodes' working values in the users' units."""
         values = working + block.at_nodes(self.offset_rest)
         values += block.at_nodes(self.offset)
-        return np.ldexp(values, block.at_nodes(self.exponent), out=values)
+        return self._unscaled(values, block.at_nodes(self.exponent))
 
     def leave(self, kernel: Kernel) -> Carry:
         """Unscale the kernel's state. It stays centred, so that nothing is rounded away."""

@@ -5,19 +5,24 @@ from collections.abc import Sequence
 from mpicons import theory
 from mpicons.consensus.schedules import Check, Schedule
 
+LAZINESS = 0.65  # takes an eigenvalue of −1 to −0.3
+
 
 class LinkSchedule(Schedule):
     """Two taps tuned to (1 − P)·gap, the gap of the mean W when links fail with probability P.
 
-    Nothing proves this stable. When the spread grows, or stops shrinking after it has once
-    grown, the momentum is reduced for good, in steps that end at plain consensus.
+    Nothing proves this stable. When the spread grows, W is made lazier, since eigenvalues near −1
+    are the usual cause. If it grows again or stops shrinking, the momentum is reduced for good, in
+    steps that end at plain consensus.
     """
 
-    def __init__(self, chance: float, gap: float, theta: tuple[float, float], learns: bool) -> None:
+    def __init__(
+        self, chance: float, gap: float, theta: tuple[float, float], learns: bool, lazy: bool
+    ) -> None:
         self._up, self._theta, self._learns = 1 - chance, theta, learns
         # A link forgets its momentum in about 1/P rounds, so a longer memory gains nothing.
         self.least_gap = (chance / 40) ** 2
-        self.backed_off = False
+        self.lazy, self.backed_off = lazy, False
         self.done = 0
         self._tune(self._up * gap)
 
@@ -32,7 +37,7 @@ class LinkSchedule(Schedule):
 
     def coefficients(self, rounds: int) -> tuple[Sequence[float], Sequence[float]]:
         self.done += rounds
-        return [self.a] * rounds, [self.b] * rounds
+        return [self.a] * rounds, [self.b * (LAZINESS if self.lazy else 1)] * rounds
 
     def amplification(self) -> float:
         return 2 / max(1 - self.a * self._up, 1 / (self.done + 1))
@@ -50,8 +55,10 @@ class LinkSchedule(Schedule):
         memory = 1 / (1 - self.rho * self._up)
         idle = at - self.best_at > 100 * memory + self.best_at
         if self.gap < 1 and (excess > 4 * self.best or (self.backed_off and idle)):
-            self.least_gap, self.backed_off = max(4 * self.gap, (1 - self._up) ** 2 / 64), True
-            self._tune(self.least_gap)
+            if self.lazy:
+                self.least_gap = max(4 * self.gap, (1 - self._up) ** 2 / 64)
+            self.lazy = self.backed_off = True
+            self._tune(self.gap)
         elif self._learns and at - self.since >= max(6, 2 * memory):
             log_rate = min(0.0, theory.log(excess / self.excess_since) / (at - self.since))
             self.since, self.excess_since = at, excess
@@ -60,4 +67,4 @@ class LinkSchedule(Schedule):
                 if shown < 0.7 * self.gap:
                     self._tune(max(shown, self.gap / 8))
                     self.best = self.excess_since = excess
-        return max(0 if check.lag else 1, max(3, min((at - self.tuned_at) // 8, 32)) - check.lag)
+        return max(0 if check.lag else 1, max(3, min((at - self.tuned_at) // 8, 24)) - check.lag)

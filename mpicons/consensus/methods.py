@@ -55,7 +55,8 @@ def choose_method(
         if steps is not None:
             return Cycle([0.0] * len(steps[component]), steps[component])
         if chance:
-            return LinkSchedule(chance, gap or 0.5, options.predictor, learns=name == "auto")
+            lazy = low < -0.95 or options.rounds is not None  # fixed rounds cannot back off later
+            return LinkSchedule(chance, gap or 0.5, options.predictor, name == "auto", lazy)
         if gap is not None and name == "auto" and options.rounds is None:
             gap = max(gap, float(site.least_gap[component]))  # too small a guess is never mended
         if gap is None or (name == "auto" and options.rounds is None):
