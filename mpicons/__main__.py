@@ -1,5 +1,6 @@
 """`python -m mpicons`."""
 
+import gc
 import os
 import signal
 import sys
@@ -13,9 +14,12 @@ def main() -> int:
     for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
         os.environ.setdefault(f"{pool}_NUM_THREADS", "1")
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+    gc.set_threshold(100_000)  # collecting again and again while importing only slows the start
     from mpicons.cli.main import run_command
 
-    return run_command(sys.argv[1:], started)
+    status = run_command(sys.argv[1:], started)
+    gc.freeze()  # and a last collection only slows the exit
+    return status
 
 
 if __name__ == "__main__":

@@ -254,7 +254,7 @@ def test_help_has_examples(cli, command):
 @pytest.mark.parametrize(
     ("estimate", "bound", "text"),
     [
-        (117.123287671, 3.21e-6, "117.12328767 ± 0.0000033"),
+        (117.123287671, 3.21e-6, "117.12328767 ± 3.3e-6"),
         (0.1, 0, "0.1 ± 0"),
         (1e-20, 9.99e-9, "1e-20 ± 1.0e-8"),
     ],

@@ -1,12 +1,15 @@
 """The command line under mpiexec: one voice, one status, and nothing left hanging."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 from launching import ROOT, command, finish, on_ranks, report, start
+from oracles import dense_weights
 
 import mpicons
 
@@ -17,7 +20,11 @@ def test_the_demonstration():
     rounds = {
         line.split()[0]: int(line.split()[-5]) for line in done.stdout.splitlines() if "±" in line
     }
-    assert done.stdout.count("λ₂ = 0.95") == 1 and "α*" in done.stdout
+    assert "α*" in done.stdout
+    points = np.random.default_rng(0).random((100, 2))
+    graph = nx.random_geometric_graph(100, (np.log(100) / 50) ** 0.5, pos=dict(enumerate(points)))
+    (printed,) = re.findall(r"λ₂ = ([0-9.]+[0-9])", done.stdout)
+    assert float(printed) == pytest.approx(np.linalg.eigvalsh(dense_weights(graph))[-2], abs=1e-3)
     assert max(rounds["two-tap"], rounds["auto"]) < rounds["plain"] / 3
 
 
@@ -28,8 +35,6 @@ def test_help_and_version_print_once(word, marker):
 
 
 def owned(comm):
-    import networkx as nx
-
     graphs = "ring:16", "ring:20", nx.cycle_graph(16), nx.cycle_graph(20)
     found = []
     for graph in graphs:

@@ -8,12 +8,12 @@ from mpicons.cli.summary import with_bound
 from mpicons.errors import counted
 from mpicons.network import Network
 
-NODES = 200
+NODES = 100
 
 
 def execute(_: argparse.Namespace, job: Job) -> int:
     say = job.console.say
-    with Network(f"rgg:{NODES}", comm=job.team.comm) as net:
+    with Network(f"rgg:{NODES}", comm=job.team.comm, tol=1e-6) as net:
         ranks = counted(job.team.size, "rank")
         say(f"{NODES} sensors in a square, with {net.n_edges:,} links, on {ranks}.")
         say("Each reads a sloping field, talks only to its neighbours, and is to learn the mean.")
@@ -40,7 +40,7 @@ def execute(_: argparse.Namespace, job: Job) -> int:
         for name, run in runs.items()
     ]
     job.console.table([("rounds of", "estimating", "averaging", "in all", "mean"), *rows])
-    say(f"\nThe exact mean is {exact:.11g}. Now try your own graph:\n")
+    say(f"\nThe exact mean is {exact:.9g}. Now try your own graph:\n")
     say("  mpiexec -n 16 python -m mpicons edges.csv --values readings.csv --out result.csv")
     say("  python -m mpicons --help")
     return 0

@@ -5,11 +5,9 @@ which returns the exit status.
 """
 
 import argparse
-import logging
 import os
 import sys
 import time
-import traceback
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, NoReturn
@@ -100,6 +98,9 @@ def _dispatch(words: list[str], console: Console, started: float) -> int:
     if unknown and (near := did_you_mean(words[0], COMMANDS)):
         raise InputError(f"{words[0]!r} is neither a command nor a file.{near}")
     if words:
+        import logging
+
+        logging.basicConfig(format="mpicons: %(message)s")
         command, parser = _parser(words[0] if named else "run", overview=not named)
         try:
             arguments = parser.parse(words[named:])
@@ -117,6 +118,8 @@ def _dispatch(words: list[str], console: Console, started: float) -> int:
 
 def _abort(rank: int, error: Exception) -> int:
     """A bug. The lowest rank that met it speaks, and ends the job before the others do."""
+    import traceback
+
     alone = "mpi4py.MPI" not in sys.modules or world().size == 1
     if not alone:
         time.sleep(20 if isinstance(error, RankFailure) else min(0.3 * rank, 2 + 0.01 * rank))
@@ -137,7 +140,6 @@ def run_command(words: list[str], started: float) -> int:
     except InputError:  # raised again once it matters, which for --help it does not
         rank, joined = (launched_as() or (0, 1))[0], False
     console = Console(speaks=rank == 0)
-    logging.basicConfig(format="mpicons: %(message)s")
     try:
         return _dispatch(words, console, started)
     except InputError as error:

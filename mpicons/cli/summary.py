@@ -89,7 +89,7 @@ def with_bound(estimate: float, bound: float) -> str:
         return f"{estimate!r} ± {bound:g}"
     digits = math.floor(math.log10(max(abs(estimate), bound))) - math.floor(math.log10(bound)) + 3
     ceiling = decimal.Context(prec=2, rounding=decimal.ROUND_CEILING).create_decimal(repr(bound))
-    return f"{estimate:.{min(digits, 17)}g} ± {ceiling:g}"
+    return f"{estimate:.{min(digits, 17)}g} ± {ceiling:{'.1e' if bound < 1e-3 else 'g'}}"
 
 
 def answer_lines(report: dict[str, Any], stat: str) -> list[tuple[str, str]]:

@@ -10,7 +10,6 @@ import numpy as np
 from mpicons.arrays import Floats
 from mpicons.errors import require_choice
 from mpicons.kernels.base import Kernel
-from mpicons.kernels.faults import LinkMomentum, PushSum
 from mpicons.kernels.two_tap import TwoTapNumpy
 from mpicons.setup.site import Site
 
@@ -21,6 +20,9 @@ if TYPE_CHECKING:
 # that Numba takes to load, and its calls in one round cost about as much as the second figure.
 BREAK_EVEN = 5e7
 ROUND_OVERHEAD = 1000
+# A network that is called this often is in a loop, which will go on many times as long again. But
+# on a small block, a short call is spent on its checks, and compiling would gain it little.
+LOOP_CALLS, LOOP_FORESIGHT, SMALL_BLOCK = 8, 10, 4000
 
 
 def forced_kernel() -> str | None:
@@ -53,10 +55,17 @@ class Mixer:
         self.compile_seconds = 0.0
         self._forced = forced_kernel()
         self.compiled = self._forced == "numba"
-        self._work = 0.0
+        self._work, self._calls = 0.0, 0
         self._layout: Layout | None = None
         self._wanted: tuple[str, int, float, int] | None = None
         self._entries = site.n_entries / site.team.size
+
+    def begin_call(self) -> None:
+        self.earlier_rounds += self.rounds
+        self.rounds, self.compile_seconds, self.rider = 0, 0.0, None
+        self._calls += 1
+        if self._wanted and self._entries * self._wanted[1] < SMALL_BLOCK:
+            self._work = 0.0
 
     def use(self, kind: str, columns: int, chance: float = 0.0, seed: int = 0) -> Kernel:
         """A `two-tap`, `links` or `push-sum` kernel, whose state the caller must then set."""
@@ -76,6 +85,8 @@ class Mixer:
         block, began = self.site.block, time.perf_counter()
         vars(self).pop("kernel", None)  # its memory can serve the new one
         if kind != "two-tap":
+            from mpicons.kernels.faults import LinkMomentum, PushSum
+
             faulty = LinkMomentum if kind == "links" else PushSum
             self.kernel = faulty(block, columns, chance, seed, self.compiled)
         elif self.compiled:
@@ -100,7 +111,10 @@ class Mixer:
         """Neighbor-collective. One round for each row of the coefficients."""
         if not self.compiled:
             self._work += len(a) * (self._entries * self.kernel.columns + ROUND_OVERHEAD)
-            if self._repays(self._work):
+            looping = (
+                self._calls >= LOOP_CALLS and self._entries * self.kernel.columns >= SMALL_BLOCK
+            )
+            if self._repays(self._work * (LOOP_FORESIGHT if looping else 1)):
                 arrays, self.compiled = self.kernel.arrays(), True
                 self._build()
                 self.kernel.restore(arrays)

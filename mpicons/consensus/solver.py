@@ -69,8 +69,7 @@ class Solver:
         self, options: Options, hooks: Hooks, what: str, values: Floats
     ) -> Iterator[tuple[Driver, Outcome]]:
         mixer, halo, outcome = self.mixer, self.site.halo, Outcome()
-        mixer.earlier_rounds += mixer.rounds
-        mixer.rounds, mixer.compile_seconds, mixer.rider = 0, 0.0, None
+        mixer.begin_call()
         by_node = options.agreement == "node"
         agreement = NodeAgreement(mixer, self._diameter_bound) if by_node else Agreement(mixer)
         if (

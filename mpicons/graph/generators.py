@@ -154,7 +154,7 @@ class Geometric:
                 rows = self._tile(random, part, parts)
         return rows
 
-    def _tile(self, random: np.random.Generator, part: int, parts: int) -> Rows:
+    def _tile(self, random: "np.random.Generator", part: int, parts: int) -> Rows:
         """The nodes in one tile of the square. All points stream past; few are kept."""
         tiles = np.array(_tiling((parts, parts), parts))
         place = np.array(np.unravel_index(part, tuple(tiles)))

@@ -6,6 +6,7 @@ the one that is reading or partitioning.
 
 import os
 import time
+from array import array
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -17,6 +18,16 @@ T = TypeVar("T")
 
 class RankFailure(RuntimeError):
     """Another rank met an error that is not the input's fault, and raises that error itself."""
+
+
+def _sleep_until(request: Any) -> None:
+    since = time.monotonic()
+    while not request.Test():
+        waited = time.monotonic() - since
+        if waited < 0.002:
+            os.sched_yield()
+        else:
+            time.sleep(min(waited / 16, 0.02))
 
 
 class Team:
@@ -46,15 +57,14 @@ class Team:
         return Team(comm) if member else None
 
     def meet(self) -> None:
-        if self.size == 1:
-            return
-        request, since = self.comm.Ibarrier(), time.monotonic()
-        while not request.Test():
-            waited = time.monotonic() - since
-            if waited < 0.002:
-                os.sched_yield()
-            else:
-                time.sleep(min(waited / 16, 0.02))
+        if self.size > 1:
+            _sleep_until(self.comm.Ibarrier())
+
+    def _anyone(self, flag: bool) -> bool:
+        flags = array("i", [flag])
+        if self.size > 1:
+            _sleep_until(self.comm.Iallreduce(mpi().IN_PLACE, flags, mpi().MAX))
+        return bool(flags[0])
 
     def allgather(self, item: T) -> list[T]:
         """Every rank's small item, on every rank."""
@@ -69,8 +79,11 @@ class Team:
         """Send a parcel to each rank named; return those that arrive, by ascending sender."""
         if self.size == 1:
             return dict(parcels)
-        self.meet()
-        expected = self.comm.alltoall([rank in parcels for rank in range(self.size)])
+        addressed, expected = (
+            bytes(rank in parcels for rank in range(self.size)),
+            bytearray(self.size),
+        )
+        _sleep_until(self.comm.Ialltoall(addressed, expected))
         sends = [self._large.isend(p, rank) for rank, p in parcels.items() if rank != self.rank]
         arrived = {
             rank: parcels[rank] if rank == self.rank else self._large.recv(source=rank)
@@ -122,6 +135,8 @@ class Team:
 
     def raise_first(self, error: Exception | None) -> None:
         """If any rank passes an error, raise the lowest rank's on all of them."""
+        if not self._anyone(error is not None):
+            return
         if isinstance(error, MemoryError):
             error = InputError(
                 f"Rank {self.rank} ran out of memory. Use a smaller graph, or more hosts."

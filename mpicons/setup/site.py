@@ -69,7 +69,8 @@ def _localize(team: Team, rows: Rows) -> tuple[Ints, Ints, Ints, Halo]:
     ghost = find(ghosts, rows.neighbors[crossing])
     columns[crossing] = n + np.argsort(by_owner)[ghost]
     receivers, send_rows = np.divmod(distinct(owners[ghost] * n + inner), n)
-    ranks, n_receive = np.unique(owners, return_counts=True)
+    ranks = distinct(owners)
+    n_receive = np.bincount(owners)[ranks]
     halo = Halo(team, ranks.tolist(), np.bincount(receivers)[ranks], n_receive)
     return columns, ghosts[by_owner], send_rows, halo
 

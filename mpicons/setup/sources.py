@@ -18,7 +18,6 @@ from mpicons.graph.csr import Graph, Nodes
 from mpicons.graph.limits import require_room
 from mpicons.graph.partition import partition
 from mpicons.graph.rows import Rows
-from mpicons.io import folder
 from mpicons.parallel.directory import split_by_rank
 from mpicons.parallel.team import Team
 from mpicons.setup import components
@@ -153,6 +152,8 @@ def _from_generator(
 
 
 def _from_folder(team: Team, path: Path, options: GraphOptions) -> Share:
+    from mpicons.io import folder
+
     options.refuse_reading_options("a partition folder")
     began = time.perf_counter()
     rows, manifest = folder.read_share(team, path)

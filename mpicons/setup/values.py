@@ -46,7 +46,7 @@ def as_floats(values: Any, axes: tuple[int, ...] = (1, 2)) -> Floats:
         array = np.asarray(values)
         texts = array.dtype == object and any(isinstance(item, str | bytes) for item in array.flat)
         if array.dtype.kind in "biufO" and array.ndim in axes and not texts:
-            if np.ma.is_masked(values):
+            if isinstance(values, np.ndarray) and hasattr(values, "mask"):
                 return np.ma.filled(values.astype(float), np.nan)
             return array.astype(float, copy=False)
         found = f"an array of shape {array.shape} and type {array.dtype}"
