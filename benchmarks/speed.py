@@ -125,7 +125,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=GRAPHS, default=list(GRAPHS))
     parser.add_argument("--ranks", nargs="+", type=int, default=[1, 2])
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--rounds", type=int, default=2000, help="the cap on each run of mpicons")
+    parser.add_argument("--rounds", type=int, default=1000, help="the cap on each run of mpicons")
     arguments = parser.parse_args()
 
     print("Nanoseconds a node and round. Bandwidth: the traffic of a streaming CSR round, at this")

@@ -60,6 +60,14 @@ def find(ordered: Ints, wanted: Ints) -> Ints:
     return places
 
 
+def scale_in_place(values: Floats, exponent: Array) -> None:
+    """Multiply by 2^exponent. It has the bits of `np.ldexp`, which is several times slower."""
+    if abs(exponent).max(initial=0) > 1000:
+        np.ldexp(values, exponent, out=values)
+    elif exponent.any():
+        values *= np.ldexp(1.0, exponent)
+
+
 def object_array(items: Any) -> Array:
     """A one-dimensional array of the items as they are, tuples too."""
     return np.fromiter(items, object, len(items))

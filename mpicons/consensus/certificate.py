@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpicons.arrays import Array, Flags, Floats
+from mpicons.arrays import Array, Flags, Floats, scale_in_place
 from mpicons.consensus.agreement import split
 from mpicons.consensus.state import Stateful
 from mpicons.kernels.base import Kernel
@@ -153,7 +153,7 @@ class Certificate(Stateful):
 
     def _unscaled(self, values: Floats, exponent: Array) -> Floats:
         """In place. Values that overshoot the largest float are held there, nearer the mean."""
-        np.ldexp(values, exponent, out=values)
+        scale_in_place(values, exponent)
         return values.clip(-LARGEST, LARGEST, out=values) if self.exponent.max() > 990 else values
 
     def values(self, block: Block, working: Floats) -> Floats:

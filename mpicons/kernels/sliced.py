@@ -8,7 +8,7 @@ from mpicons.kernels.layout import LANES, Layout
 from mpicons.kernels.sweep import find_extremes, sweeper
 from mpicons.kernels.two_tap import TwoTapState
 
-CACHE_BYTES = 8 << 20  # what the bands under a sweep may fill
+CACHE_BYTES = 4 << 20  # what the bands under a sweep may fill
 MAX_DEPTH = 64
 
 

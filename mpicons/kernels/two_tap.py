@@ -7,7 +7,7 @@ Working in differences keeps the mean from drifting, and x(t+1) overwrites x(tâˆ
 
 import numpy as np
 
-from mpicons.arrays import Array, Floats, Ints
+from mpicons.arrays import Array, Floats, Ints, scale_in_place
 from mpicons.kernels.base import Kernel, RowSums
 from mpicons.kernels.block import Block
 
@@ -58,7 +58,7 @@ class TwoTapState(Kernel):
         self._owned -= self._by_row(amount)
 
     def scale(self, exponent: Ints) -> None:
-        np.ldexp(self._owned, self._by_row(exponent.astype(np.int32)), out=self._owned)
+        scale_in_place(self._owned, self._by_row(exponent))
 
 
 class TwoTapNumpy(TwoTapState):
