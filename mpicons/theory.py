@@ -5,6 +5,7 @@ feeds a schedule uses only + − × ÷ √, on which all hosts agree to the last
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 DEFAULT_THETA = (0.0, 1.5)
@@ -111,6 +112,7 @@ def exp(x: float) -> float:
     return math.ldexp(series, exponent)
 
 
+@lru_cache(maxsize=64)
 def chebyshev_rate(gap: float, low: float) -> float:
     """z = acosh σ: p rounds on [low, 1 − gap] shrink every mode there by cosh(p·z)."""
     top, bottom = math.sqrt(1 - low), math.sqrt(gap)

@@ -111,7 +111,7 @@ def test_every_kind_of_slice_and_reciprocal_weights_keep_the_bits(monkeypatch):
     )
     block = block_of(graph)
     laid = layout.lay_out(block)
-    assert set(laid.slices[:, layout.KIND]) == {layout.RUN, layout.NEAR, layout.FAR}
+    assert set(laid.slices[:, layout.KIND]) == {layout.RUN, layout.NEAR, layout.FAR, layout.RAGGED}
     assert sliced._stored_weights(laid.weights, True).dtype == np.uint16
     assert drive(sliced.TwoTapCompiled(block, 1, laid), 5) == drive(TwoTapNumpy(block, 1), 5)
     assert drive(sliced.TwoTapCompiled(block, 4, laid), 5) == drive(TwoTapNumpy(block, 4), 5)

@@ -45,6 +45,10 @@ def coefficient_table(
     return a, b
 
 
+def _numbers(which: Flags) -> list[int]:
+    return which.nonzero()[0].tolist()
+
+
 class Averaging(Task):
     def __init__(self, agreement: Agreement, options: Options, method: Method, values: Floats):
         self._agreement, self._mixer, self._options = agreement, agreement.mixer, options
@@ -55,6 +59,7 @@ class Averaging(Task):
         self._running: list[int] = []
         self._asked: Floats | None = None  # the values whose spread is being flooded
         self._kept: Floats | None = None  # those of components that have stopped meanwhile
+        self._remaining: float | None = None
         self.momentum_on_links = False
 
     @property
@@ -119,7 +124,7 @@ class Averaging(Task):
                 self._asked = self._mixer.kernel.values()
                 return
         exposure, degree = np.zeros(len(self.due)), self._mixer.site.mean_degree
-        for component in np.flatnonzero(self.due).tolist():
+        for component in _numbers(self.due):
             since = self.asked_at - int(self.checked_at[component])
             exposure[component] = roundings(
                 since, self._amplification(component), degree[component]
@@ -135,13 +140,12 @@ class Averaging(Task):
     def _amplification(self, component: int) -> float:
         return 1.0 if self.momentum_on_links else self._schedules[component].amplification()
 
-    def _guard_precision(self, due: Flags) -> None:
+    def _guard_precision(self, at_risk: Flags) -> None:
         """Momentum kept at the nodes carries every rounding error on into the mean. Kept on the
         links it cannot, but rounds cost several times more; so it moves there only when the drift
         begins to threaten the tolerance.
         """
-        at_risk = np.flatnonzero(due & self._certificate.at_risk()).tolist()
-        if any(self._amplification(component) > 64 for component in at_risk):
+        if any(self._amplification(component) > 64 for component in _numbers(at_risk)):
             values, self.momentum_on_links = self._mixer.kernel.values(), True
             self.choose_kernel()
             self._mixer.kernel.start(values)
@@ -165,7 +169,7 @@ class Averaging(Task):
         if agreed is not None and (stopped := due & ~running).any():
             earlier = 0.0 if self._kept is None else self._kept
             self._kept = np.where(self._block.at_nodes(stopped)[:, None], agreed, earlier)
-        for component in np.flatnonzero(due & running).tolist():
+        for component in _numbers(due & running):
             if component not in self._schedules:
                 self._schedules[component] = self._method.schedule(component)
             wait = self._last_ask - now
@@ -178,12 +182,13 @@ class Averaging(Task):
                 wait = min(wait, self._schedules[component].review(check))
             self.next_check[component] = now + wait
         certificate.follow(self._mixer.kernel, due & running)
-        if self._method.may_move_momentum:
-            self._guard_precision(due & running)
+        if self._method.may_move_momentum and (at_risk := certificate.at_risk()).any():
+            self._guard_precision(due & running & at_risk)
         self._plan()
 
     def _reasons(self, within: Flags, spent: Flags, wanted: Floats, due: Flags, late: bool) -> Ints:
         excess = np.where(spent, 0.0, self._certificate.spread / wanted).max(axis=1)
+        self._remaining = max(1.0, float(excess.max()))
         better = due & (excess < 0.99 * self.best)
         self.best[better], self.best_at[better] = excess[better], self._mixer.rounds
         reasons = np.full(len(due), MAX_ROUNDS if late else RUNNING)
@@ -213,13 +218,12 @@ class Averaging(Task):
 
     def progress(self) -> Progress:
         certificate = self._certificate
-        _, spent, wanted = certificate.verdict()
         return Progress(
             "averaging",
             self._mixer.rounds,
             float(certificate.in_users_units(certificate.spread).max()),
             float(certificate.bound().max()),
-            float(np.where(spent, 1.0, certificate.spread / wanted).max()),
+            self._remaining,
         )
 
     def state(self) -> dict[str, Any]:
@@ -256,7 +260,7 @@ class Averaging(Task):
         """Under new limits, the components that had stopped are checked again."""
         now = self._mixer.rounds
         stopped = self.reason < DIVERGED
-        for component in np.flatnonzero(stopped).tolist():
+        for component in _numbers(stopped):
             self._schedules.setdefault(component, self._method.schedule(component)).restart()
         self.reason[stopped] = RUNNING
         self.next_check[stopped] = self.best_at[stopped] = now

@@ -2,7 +2,7 @@
 
 Rows are put in breadth-first order from the rank's boundary and cut into *bands*, each of which
 touches only the band before and the band after. Within a band, rows are sorted by degree and
-stored in *slices* of eight that are updated in lockstep (sliced ELLPACK).
+stored in *slices* of 16 that are updated in lockstep (sliced ELLPACK).
 """
 
 from itertools import pairwise
@@ -14,16 +14,17 @@ from mpicons.arrays import Array, Flags, Floats, Ints, distinct
 from mpicons.kernels.block import Block
 from mpicons.kernels.jit import compiled, inline
 
-LANES = 8
+LANES = 16
 MIN_BAND = 512  # rows; below this, stepping between bands costs more than it saves
 WINDOW = 4096  # rows sorted by degree together; more would scatter the neighbours
 
-# The fields of a slice. A *step* of a slice is one neighbour for each of its eight rows.
+# The fields of a slice. A *step* of a slice is one neighbour for each of its rows.
 STEPS, KIND, PLACE, WEIGHT = range(4)
 # Its kinds. Neighbours are given as offsets from the slice's first row.
-RUN = 0  # each step's eight neighbours are consecutive: one offset a step, in `far`
-NEAR = 1  # eight 16-bit offsets a step, in `near`
-FAR = 2  # eight 32-bit offsets a step, in `far`
+RUN = 0  # each step's neighbours are consecutive: one offset a step, in `far`
+NEAR = 1  # a 16-bit offset for each row and step, in `near`
+FAR = 2  # the same in 32 bits, in `far`
+RAGGED = 3  # around a hub, with no padding: `far` has where each row starts, and then the offsets
 
 
 class Layout(NamedTuple):
@@ -95,6 +96,11 @@ def _repeats(array: Array, earlier: int, start: int, count: int) -> bool:
     return same
 
 
+@inline
+def _row_of(node: int, position: Ints, slices: Ints) -> int:
+    return position[node] if node < len(position) else len(slices) * LANES + node - len(position)
+
+
 @compiled(
     "UniTuple(int64, 3)(int64[::1], int32[::1], float64[::1], int32[::1], int32[::1],"
     " int64[:, ::1], int16[::1], int32[::1], float64[::1])"
@@ -115,6 +121,23 @@ def _fill(
     n_near = n_far = n_weights = last_run = last_weights = 0
     for index in range(len(slices)):
         first, steps = index * LANES, slices[index, STEPS]
+        if slices[index, KIND] == RAGGED:
+            slices[index, PLACE], slices[index, WEIGHT], count = n_far, n_weights, 0
+            far[n_far] = 0
+            for lane in range(LANES):
+                if first + lane < n:
+                    for entry in range(
+                        indptr[order[first + lane]], indptr[order[first + lane] + 1]
+                    ):
+                        row = _row_of(columns[entry], position, slices)
+                        far[n_far + LANES + 1 + count] = row - first
+                        weights[n_weights + count] = entry_weights[entry]
+                        count += 1
+                far[n_far + lane + 1] = count
+            n_far += LANES + 1 + count
+            n_weights += -(-count // LANES) * LANES
+            continue
+
         is_run = is_near = True
         for lane in range(LANES):
             start = stop = 0
@@ -123,9 +146,8 @@ def _fill(
             for step in range(steps):
                 offset, weight = lane, 0.0  # a short row is padded with links to itself
                 if start + step < stop:
-                    node = columns[start + step]
-                    row = position[node] if node < n else len(slices) * LANES + node - n
-                    offset, weight = row - first, entry_weights[start + step]
+                    offset = _row_of(columns[start + step], position, slices) - first
+                    weight = entry_weights[start + step]
                 far[n_far + step * LANES + lane] = offset
                 weights[n_weights + step * LANES + lane] = weight
                 is_run &= offset == far[n_far + step * LANES] + lane
@@ -180,8 +202,11 @@ def lay_out(block: Block) -> Layout:
 
     slices = np.empty((bands[-1], 4), np.int64)
     slices[:, STEPS] = degree[::LANES]
-    room = int(slices[:, STEPS].sum()) * LANES  # pages that are never written cost no memory
-    stores: list[Array] = [np.empty(room, kind) for kind in (np.int16, np.int32, np.float64)]
+    padded, entries = slices[:, STEPS] * LANES, np.add.reduceat(degree, np.arange(0, n, LANES))
+    ragged = padded > 3 * entries + 4 * LANES
+    slices[:, KIND] = np.where(ragged, RAGGED, FAR)
+    room = np.where(ragged, entries + LANES + 1, padded).sum()  # unwritten pages cost no memory
+    stores: list[Array] = [np.zeros(room, kind) for kind in (np.int16, np.int32, np.float64)]
     position = _inverse(order)
     used = _fill(*rows, block.weights, order, position, slices, *stores)
     return Layout(position, bands, slices, *(store[:size] for store, size in zip(stores, used)))

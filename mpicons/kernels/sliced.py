@@ -5,7 +5,7 @@ import numpy as np
 from mpicons.arrays import Array, Floats
 from mpicons.kernels.block import Block
 from mpicons.kernels.layout import LANES, Layout
-from mpicons.kernels.sweep import find_extremes, sweeper
+from mpicons.kernels.sweep import TILE, find_extremes, sweeper
 from mpicons.kernels.two_tap import TwoTapState
 
 CACHE_BYTES = 4 << 20  # what the bands under a sweep may fill
@@ -57,7 +57,7 @@ class TwoTapCompiled(TwoTapState):
         weights = _stored_weights(layout.weights, columns <= 4 and bool(block.weights.all()))
         self._sweep = sweeper(lanes, weights.dtype.name, self._component is not None)
         structure = layout.bands, layout.slices, layout.near, layout.far, weights, self._parts
-        self._fixed = (*structure, self._flat, stride)
+        self._fixed = (*structure, np.empty(TILE), self._flat, stride)
         self._n_bands = len(layout.bands) - 1
 
         sizes = np.diff(layout.bands) / layout.bands[-1]

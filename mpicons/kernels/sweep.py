@@ -7,7 +7,7 @@ import numpy as np
 
 from mpicons.arrays import Array, Floats, Ints
 from mpicons.kernels.jit import compiled, inline
-from mpicons.kernels.layout import KIND, LANES, NEAR, PLACE, RUN, STEPS, WEIGHT
+from mpicons.kernels.layout import FAR, KIND, LANES, NEAR, PLACE, RUN, STEPS, WEIGHT
 from mpicons.kernels.tiles import gather, load, splat, store, widen
 
 TILE = 32  # numbers updated in lockstep: enough to hide latency, few enough to stay in registers
@@ -19,7 +19,7 @@ def _pull(
     links: Any, x: Floats, own: Any, row: int, here: int, width: int, rows: int, columns: int
 ) -> Any:
     """Σ_j W_ij·(x_j − x_i) for the tile `own`, which starts in this row, at x[here]."""
-    slices, near, far, weights = links
+    slices, near, far, weights, scratch = links
     index, lane = _at(row) // _at(LANES), row & (LANES - rows)
     kind, steps = slices[index, KIND], slices[index, STEPS]
     place, weight = slices[index, PLACE], slices[index, WEIGHT] + lane
@@ -33,10 +33,19 @@ def _pull(
         for item in range(0, steps * LANES, LANES):
             other = gather(x, origin, width, near, place + lane + item, rows, columns)
             total = total + widen(load(weights, weight + item, 1, rows, 1), columns) * (other - own)
-    else:
+    elif kind == FAR:
         for item in range(0, steps * LANES, LANES):
             other = gather(x, origin, width, far, place + lane + item, rows, columns)
             total = total + widen(load(weights, weight + item, 1, rows, 1), columns) * (other - own)
+    else:
+        for one in range(rows):
+            mine, sums = load(x, here + one * width, width, 1, columns), splat(0.0, 1, columns)
+            for item in range(far[place + lane + one], far[place + lane + one + 1]):
+                theirs = gather(x, origin, width, far, place + LANES + 1 + item, 1, columns)
+                single = load(weights, weight - lane + item, 1, 1, 1)
+                sums = sums + widen(single, columns) * (theirs - mine)
+            store(scratch, one * columns, columns, 1, columns, sums)
+        total = load(scratch, 0, columns, rows, columns)
     return total
 
 
@@ -58,6 +67,7 @@ def sweeper(columns: int, weight_type: str, by_component: bool) -> Any:
         far: Array,
         weights: Array,
         component: Ints,
+        scratch: Floats,
         taps: Floats,
         stride: int,
         now: int,
@@ -70,7 +80,7 @@ def sweeper(columns: int, weight_type: str, by_component: bool) -> Any:
         hold_back: bool,
     ) -> None:
         width = columns if columns < 8 else stride  # a constant, where it can be
-        links = slices, near, far, weights
+        links = slices, near, far, weights, scratch
         for begin in range(start, stop, depth):
             rounds = min(depth, stop - begin)
             for front in range(n_bands + rounds - 1):
@@ -95,8 +105,8 @@ def sweeper(columns: int, weight_type: str, by_component: bool) -> Any:
 
     return compiled(
         f"void(int64[::1], int64[:, ::1], int16[::1], int32[::1], {weight_type}[::1], int32[::1],"
-        " float64[:, ::1], int64, int64, float64[:, ::1], float64[:, ::1], int64, int64, int64,"
-        " int64, boolean)"
+        " float64[::1], float64[:, ::1], int64, int64, float64[:, ::1], float64[:, ::1], int64,"
+        " int64, int64, int64, boolean)"
     )(sweep)
 
 
