@@ -39,7 +39,7 @@ def test_the_librarys_examples_run():
     )
     done = finish(start(2, "-m", "mpi4py", "-c", script))
     assert done.returncode == 0, done.stderr
-    assert float(done.stdout.split()[0]) == pytest.approx(2 * 78 / 34)
+    assert f"{2 * 78 / 34:.6f}" in done.stdout  # the mean degree; ranks' lines may interleave
 
 
 def test_the_tutorials_commands_give_its_answer(tmp_path):
