@@ -31,7 +31,7 @@ with Network(source, component="largest") as net:
         f"{folder}/rank{world.rank}.npz",
         ids=block.ids,
         tails=np.repeat(block.ids, np.diff(block.indptr)),
-        heads=np.concatenate([block.ids, block.ghost_ids])[block.columns],
+        heads=block.neighbor_ids(),
         start=start,
         iterate=net.average(start, rounds=rounds, gap=float(gap)).values,
     )

@@ -89,7 +89,7 @@ def together(
         return request, work(request)
 
     request = team.agreed(prepare)
-    speaker = next(rank for rank, count in enumerate(placement.owned) if count)
+    speaker = placement.first_owner
     if placement.site is None:
         news = team.broadcast(None, speaker)
         if isinstance(news, Exception):

@@ -27,7 +27,7 @@ def _gather_picture(placement: Placement, start: Floats) -> list[Any]:
     ends = np.zeros((0, 2), np.int64)
     if placement.site and placement.n_nodes <= MOST_NODES and placement.n_edges <= MOST_EDGES:
         block = placement.site.block
-        there = np.concatenate([block.ids, block.ghost_ids])[block.columns]
+        there = block.neighbor_ids()
         ends = np.column_stack([block.ids[run_numbers(block.indptr)], there])
     ranks = np.full(np.count_nonzero(shown), placement.team.rank)
     points = placement.coordinates[shown, :2]

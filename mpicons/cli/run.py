@@ -10,6 +10,7 @@ from mpicons.cli import summary
 from mpicons.cli.main import Job
 from mpicons.cli.session import opened, timed, watched
 from mpicons.consensus.driver import Progress
+from mpicons.consensus.options import flag
 from mpicons.errors import InputError, require_choice
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
@@ -95,9 +96,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
     require_choice("--stat", stat, ("mean", "min", "max"))
     for name in _ONLY_FOR_THE_MEAN if stat != "mean" else ():
         if getattr(arguments, name) is not None:
-            raise InputError(
-                f"--{name.replace('_', '-')} does not work with --stat {stat}. Leave it out."
-            )
+            raise InputError(f"{flag(name)} does not work with --stat {stat}. Leave it out.")
     groups.check_outputs(team, arguments, out=(".csv", ".npz"), trace=(".csv",), plot=ENDINGS)
     source = arguments.values if arguments.values is not None or arguments.column else "random"
     seconds: dict[str, float] = {}
@@ -128,9 +127,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 if arguments.out:
                     _write(arguments.out, placement, result, names, missed)
                 if arguments.trace or arguments.plot:
-                    checks = team.broadcast(
-                        checks, next(r for r, n in enumerate(placement.owned) if n)
-                    )
+                    checks = team.broadcast(checks, placement.first_owner)
                 if arguments.trace:
                     rows = [(check.rounds, check.spread, check.bound) for check in checks]
                     team.on_root(

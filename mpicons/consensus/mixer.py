@@ -67,14 +67,13 @@ class Mixer:
         if self._wanted and self._entries * self._wanted[1] < SMALL_BLOCK:
             self._work = 0.0
 
-    def use(self, kind: str, columns: int, chance: float = 0.0, seed: int = 0) -> Kernel:
-        """A `two-tap`, `links` or `push-sum` kernel, whose state the caller must then set."""
+    def use(self, kind: str, columns: int, chance: float = 0.0, seed: int = 0) -> None:
+        """Ready a `two-tap`, `links` or `push-sum` kernel, whose state the caller must set."""
         if self._wanted != (kind, columns, chance, seed):
             self._wanted = kind, columns, chance, seed
             typical_rounds = 10 * math.sqrt(self.site.sizes.max())  # as on a planar mesh
             self.compiled |= self._repays(self._entries * columns * typical_rounds)
             self._build()
-        return self.kernel
 
     def _repays(self, work: float) -> bool:
         return self._forced is None and work > BREAK_EVEN

@@ -37,6 +37,10 @@ class Block:
     def n_ghosts(self) -> int:
         return len(self.ghost_ids)
 
+    def neighbor_ids(self) -> Ints:
+        """The global id of each entry's neighbour."""
+        return np.concatenate([self.ids, self.ghost_ids])[self.columns]
+
     def at_nodes(self, by_component: Array) -> Array:
         """Something indexed by component, made to broadcast against the owned nodes."""
         return by_component if self.component is None else by_component[self.component]

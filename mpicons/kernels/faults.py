@@ -39,7 +39,7 @@ class _Unreliable(Kernel):
     def _link_keys(self, same_both_ways: bool) -> Array:
         block = self.block
         here = block.ids[run_numbers(block.indptr)]
-        there = np.concatenate([block.ids, block.ghost_ids])[block.columns]
+        there = block.neighbor_ids()
         if same_both_ways:
             here, there = np.minimum(here, there), np.maximum(here, there)
         pair = seeded.mix(here) + there.astype(np.uint64)

@@ -12,12 +12,12 @@ CACHE_BYTES = 4 << 20  # what the bands under a sweep may fill
 MAX_DEPTH = 64
 
 
-def _aligned(shape: tuple[int, ...], kind: type = np.float64) -> Array:
+def _aligned(shape: tuple[int, ...]) -> Floats:
     """Zeros that start on a cache line."""
-    size = int(np.prod(shape)) * np.dtype(kind).itemsize
+    size = int(np.prod(shape)) * 8
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(kind).reshape(shape)
+    return raw[start : start + size].view(np.float64).reshape(shape)
 
 
 def _stored_weights(weights: Floats, may_pack: bool) -> Array:

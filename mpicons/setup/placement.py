@@ -46,6 +46,11 @@ class Placement:
     def n_nodes(self) -> int:
         return sum(self.owned)
 
+    @property
+    def first_owner(self) -> int:
+        """The lowest rank that owns nodes, which speaks for the rounds to those that slept."""
+        return next(rank for rank, count in enumerate(self.owned) if count)
+
     def notes_for(self, method: str | None) -> tuple[str, ...]:
         """The notes, with what the method makes of one-way links."""
         links = counted(self.one_way_links, "link")

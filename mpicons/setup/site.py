@@ -46,7 +46,7 @@ class Site:
     def gather_components(self) -> list[tuple[int, Rows, Floats]]:
         """Collective. On rank 0, the number, rows and weights of each component with an edge."""
         block = self.block
-        neighbors = np.concatenate([block.ids, block.ghost_ids])[block.columns]
+        neighbors = block.neighbor_ids()
         data: dict[str, Any] = {} if block.component is None else {"component": block.component}
         # The weights travel in the place of the directions: both have a value for each entry.
         pieces = self.team.gather(Rows(block.ids, block.indptr, neighbors, block.weights, data))

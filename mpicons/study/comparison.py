@@ -56,7 +56,7 @@ def _attempt(net: Network, values: Floats, **options: Any) -> Result:
 def _from_first_owner(net: Network, item: Any) -> Any:
     """Collective. Ranks without nodes see no checks."""
     placement = placement_of(net)
-    return placement.team.broadcast(item, next(r for r, n in enumerate(placement.owned) if n))
+    return placement.team.broadcast(item, placement.first_owner)
 
 
 def _tuning(net: Network, contender: Contender) -> dict[str, Any]:
