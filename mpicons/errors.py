@@ -1,10 +1,19 @@
-"""The error for bad input, and help with wording it."""
+"""The error for bad input, warnings, and help with wording them."""
 
 from collections.abc import Iterable
+
+from mpicons.wording import respelt
 
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the fix; every rank raises the same one."""
+
+
+def warn(message: str) -> None:
+    """Log a warning, which reaches standard error under `--quiet` too. Call it on one rank."""
+    import logging
+
+    logging.getLogger("mpicons").warning("%s", respelt(message))
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -6,8 +6,9 @@ from pathlib import Path
 import mpicons
 
 LAYERS = [
-    "version", "errors", "arrays", "seeded", "theory", "graph", "kernels", "parallel", "io",
-    "setup", "consensus", "results", "calls", "network", "__init__", "study", "cli", "__main__",
+    "version", "wording", "errors", "arrays", "seeded", "theory", "graph", "kernels", "parallel",
+    "io", "setup", "consensus", "results", "calls", "network", "__init__", "study", "cli",
+    "__main__",
 ]  # fmt: skip
 
 

@@ -17,6 +17,7 @@ from mpicons.errors import InputError, did_you_mean
 from mpicons.parallel.team import RankFailure, Team
 from mpicons.parallel.world import launched_as, library, world
 from mpicons.version import __version__
+from mpicons.wording import on_command_line
 
 BUG, BAD_INPUT, NOT_CONVERGED, CHECKPOINTED = 1, 2, 3, 75
 
@@ -141,7 +142,8 @@ def run_command(words: list[str], started: float) -> int:
         rank, joined = (launched_as() or (0, 1))[0], False
     console = Console(speaks=rank == 0)
     try:
-        return _dispatch(words, console, started)
+        with on_command_line():
+            return _dispatch(words, console, started)
     except InputError as error:
         console.warn(f"error: {error}")
         if rank and not joined:

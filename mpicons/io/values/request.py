@@ -16,6 +16,8 @@ class Values:
     array: Floats
     """(nodes, names), in global id order, all finite."""
     notes: tuple[str, ...] = ()
+    rounded: bool = False
+    """Some number had more digits than float64 holds, so the bound must allow half an ulp."""
 
 
 @dataclass(frozen=True)

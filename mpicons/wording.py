@@ -1,0 +1,73 @@
+"""Naming an option as the user would type it: `--max-rounds` in a shell, `max_rounds=` in Python.
+
+Messages are written with flags. Unless the command line is running, they are respelt on their way
+out of the library.
+"""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from contextvars import ContextVar
+
+_on_command_line = ContextVar("on_command_line", default=False)
+
+_SWITCHES = ("geo", "two-way")
+_RENAMED = {"column": "columns"}
+_WORDS = {
+    "agreement": "rank|node",
+    "component": "largest|each",
+    "decimal": "point|comma",
+    "format": "edge-list|coordinates|dense|metis|matrix-market|graphml|gml|pajek|dimacs|json|npz"
+    "|matpower|adjacency-list|konect",
+    "method": "auto|two-tap|plain|polyfilter|push-sum",
+    "weights": "metropolis|max-degree|lazy|best-constant|optimal",
+}
+_QUOTED = r"""(?<!\w)'[^'\n]*'(?!\w)|"[^"\n]*\""""
+_NUMBERS = r"\d(?:[\d.,e+-]*\d)?(?![\w^])"
+# Quoted text is the user's own, and a flag in the middle of a word is part of a file's name.
+_FLAG = re.compile(
+    rf"{_QUOTED}|(?<![^\s(`])--(?P<name>[a-z][a-z0-9]*(?:-[a-z0-9]+)*)(?![\w/]|\.\w)"
+)
+
+
+def flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+@contextlib.contextmanager
+def on_command_line() -> Iterator[None]:
+    token = _on_command_line.set(True)
+    try:
+        yield
+    finally:
+        _on_command_line.reset(token)
+
+
+def _as_keyword(name: str, rest: str) -> tuple[str, int]:
+    """The flag in Python, and how many characters of the text after it are its value."""
+    keyword = _RENAMED.get(name, name).replace("-", "_")
+    if name in _SWITCHES:
+        return f"{keyword}=True", 0
+    words = _WORDS.get(name, "(?!)")
+    given = re.match(rf" (?:({_QUOTED})|({_NUMBERS})|({words}|[A-Z]+(?:,[A-Z]+)*)\b)", rest)
+    if given is None:
+        return f"{keyword}=", 0
+    quoted, numbers, word = given.groups()
+    plain = quoted or (numbers and "," not in numbers) or (word and word.isupper())
+    value = given.group()[1:]
+    return f"{keyword}={value if plain else repr(value)}", given.end()
+
+
+def respelt(message: str) -> str:
+    """The message for whoever is calling."""
+    if _on_command_line.get():
+        return message
+    pieces, done = [], 0
+    while found := _FLAG.search(message, done):
+        pieces.append(message[done : found.start()])
+        text, used = found.group(), 0
+        if found["name"]:
+            text, used = _as_keyword(found["name"], message[found.end() :])
+        pieces.append(text)
+        done = found.end() + used
+    return "".join([*pieces, message[done:]])
