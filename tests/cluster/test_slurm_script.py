@@ -15,13 +15,14 @@ from cluster_support import (
     JOB,
     private_hosts,
     saved,
+    script,
     send,
     slow,
     slow_disk,
     undisturbed,
     wait_for,
 )
-from launching import ENVIRONMENT, ROOT
+from launching import ENVIRONMENT, MPIEXEC, ROOT
 
 pytestmark = [slow, pytest.mark.parallel]
 
@@ -42,6 +43,7 @@ SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 MpiDefault=none
+KillOnBadExit=1
 NodeName=host0 NodeAddr=127.0.0.1 CPUs=16
 PartitionName=all Nodes=host0 Default=YES State=UP
 """
@@ -69,9 +71,8 @@ class Slurm:
     def run(self, *words, cwd="/"):
         return self.host.run(*words, env=self.env, cwd=cwd)
 
-    def submit(self, folder, options, *words):
-        script = ROOT / "launch" / "slurm"
-        return self.run("sbatch", "--parsable", *options, script, *words, cwd=folder).strip()
+    def submit(self, folder, options, *words, batch=ROOT / "launch" / "slurm"):
+        return self.run("sbatch", "--parsable", *options, batch, *words, cwd=folder).strip()
 
     def facts(self, job):
         return dict(re.findall(r"(\w+)=(\S+)", self.run("scontrol", "show", "job", job)))
@@ -133,6 +134,28 @@ def test_a_job_that_was_ended_resumes_when_submitted_again(slurm, tmp_path, blow
     assert slurm.ending(job)["JobState"] == "COMPLETED"
     assert re.search(r'"resumed_at": [1-9]', (tmp_path / f"slurm-{job}.out").read_text())
     assert (tmp_path / "my $result.npz").read_bytes() == undisturbed()
+
+
+def lingering_python(folder):
+    """A Python whose rank 1 takes three seconds to exit."""
+    linger = '[ "${PMI_RANK:-${PMIX_RANK:-}}" != 1 ] || sleep 3'
+    return script(folder / "python", f'"{sys.executable}" "$@"; status=$?\n{linger}\nexit $status')
+
+
+def test_a_rank_that_is_slow_to_exit_does_not_hide_the_status(slurm, tmp_path):
+    export = f"--export=ALL,MPICONS_REQUEUES=0,MPICONS_PYTHON={lingering_python(tmp_path)}"
+    job = slurm.submit(tmp_path, ["--ntasks=2", export], *WORDS, "--time-limit", 1e-9)
+    facts, log = slurm.ending(job), (tmp_path / f"slurm-{job}.out").read_text()
+    assert facts["ExitCode"] == "75:0" and "saved, and not queued again" in log, log
+
+
+def test_mpiexec_in_a_job_keeps_the_status_though_it_starts_through_srun(slurm, tmp_path):
+    batch = script(tmp_path / "job", 'exec "$@"')
+    words = MPIEXEC, "-n", 2, lingering_python(tmp_path), "-m", "mpicons", *WORDS
+    words += "--checkpoint", "saves", "--time-limit", 1e-9
+    job = slurm.submit(tmp_path, ["--ntasks=2"], *words, batch=batch)
+    facts, log = slurm.ending(job), (tmp_path / f"slurm-{job}.out").read_text()
+    assert facts["ExitCode"] == "75:0", log
 
 
 def test_doctor_runs_through_the_script(slurm, tmp_path):
