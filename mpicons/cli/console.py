@@ -1,15 +1,20 @@
-"""Printing: once for the job, and with users' text kept as text."""
+"""Printing: once for the job, with users' text kept as text, and without ever raising."""
 
+import contextlib
 import json
 import math
 import sys
-from collections.abc import Iterable, Sequence
-from typing import Any, TextIO
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from mpicons.cli import streams
 
 
 def printable(text: str) -> str:
-    """Control characters from a file are shown, not obeyed by the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    """One line, in which control characters are shown and not obeyed. A newline is one of them."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _finite(item: Any) -> Any:
@@ -25,33 +30,72 @@ class Console:
 
     def __init__(self, speaks: bool) -> None:
         self.speaks = speaks
+        self.failure: OSError | None = None
+        """Why standard output stopped taking text, if it did."""
+        self._undelivered: list[str] = []
 
-    def _print(self, text: str, stream: TextIO) -> None:
-        if self.speaks:
-            encoding = stream.encoding or "utf-8"
-            print(
-                printable(text).encode(encoding, "backslashreplace").decode(encoding),
-                file=stream,
-                flush=True,
-            )
+    def _print(self, lines: Iterable[str]) -> None:
+        if not self.speaks:
+            return
+        text = "\n".join(map(printable, lines))
+        if self.failure is None:
+            self.failure = streams.write(sys.stdout, text)
+        if self.failure is not None:
+            self._undelivered.append(text)
+
+    def repeat_undelivered(self) -> None:
+        """Put on standard error what standard output did not take."""
+        for text in self._undelivered:
+            streams.write(sys.stderr, text)
 
     def say(self, text: str = "") -> None:
-        self._print(text, sys.stdout)
+        """The program's own prose, whose newlines are kept. Users' text goes to the others."""
+        self._print(text.split("\n"))
 
-    def warn(self, text: str) -> None:
-        self._print(f"mpicons: {text}", sys.stderr)
+    def warn(self, text: str, details: str = "") -> None:
+        """One line on standard error, with any lines of detail indented below it."""
+        if self.speaks:
+            lines = [f"mpicons: {text}", *(f"  {line}" for line in details.splitlines())]
+            streams.write(sys.stderr, "\n".join(map(printable, lines)))
 
     def json(self, report: dict[str, Any]) -> None:
         """One object. JSON has no inf or NaN, so they become null."""
         self.say(json.dumps(_finite(report), allow_nan=False))
 
     def facts(self, lines: Iterable[tuple[str, str]]) -> None:
-        self.say("\n".join(f"{name:<10}{text}".rstrip() for name, text in lines))
+        self._print(f"{name:<10}{text}".rstrip(" ") for name, text in lines)
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
         """The first column to the left, and the others to the right."""
-        widths = [max(map(len, column)) for column in zip(*rows)]
-        for first, *rest in rows:
-            self.say(
-                "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
-            )
+        shown = [[printable(cell) for cell in row] for row in rows]
+        widths = [max(map(len, column)) for column in zip(*shown)]
+        for first, *rest in shown:
+            cells = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
+            self.say("  ".join(cells).rstrip())
+
+
+def _show_warning(text: str) -> None:
+    """A warning is raised on one rank, which need not be the speaker."""
+    Console(speaks=True).warn(f"warning: {text}")
+
+
+def show_python_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """Stands in for `warnings.showwarning`, since a library's warning may quote a user's file."""
+    _show_warning(str(message))
+
+
+@contextlib.contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Print the warnings that any logger gets during the block. Other handlers still see them."""
+    import logging
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            _show_warning(record.getMessage())
+
+    handler = Handler(logging.WARNING)
+    logging.getLogger().addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger().removeHandler(handler)

@@ -7,12 +7,20 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Floats, Ints, find, run_numbers
+from mpicons.cli.console import printable
 from mpicons.consensus.driver import Progress
 from mpicons.io.figure import figure, powers_of_ten
 from mpicons.seeded import mix
 from mpicons.setup.placement import Placement
 
 MOST_NODES, MOST_EDGES = 40_000, 40_000  # a sample of the nodes, and no edges, above these
+LONGEST_CAPTION = 48
+
+
+def _caption(name: str) -> str:
+    """A user's text as one short line that is valid in every format."""
+    text = printable(name)
+    return text if len(text) <= LONGEST_CAPTION else text[: LONGEST_CAPTION - 1] + "…"
 
 
 def _drawable(values: Any) -> Floats:
@@ -30,7 +38,7 @@ def _gather_picture(placement: Placement, start: Floats) -> list[Any]:
         there = block.neighbor_ids()
         ends = np.column_stack([block.ids[run_numbers(block.indptr)], there])
     ranks = np.full(np.count_nonzero(shown), placement.team.rank)
-    points = placement.coordinates[shown, :2]
+    points = _drawable(placement.coordinates[shown, :2])
     return placement.team.gather(
         (placement.ids[shown], points, ranks, start[shown], ends[ends[:, 0] < ends[:, 1]])
     )
@@ -93,7 +101,7 @@ def plot_run(
             dots = _draw_network(
                 panels[2], points, links, "Nodes by starting value", c=_drawable(values)
             )
-            drawn.colorbar(dots, label=name, shrink=0.8)
+            drawn.colorbar(dots, label=_caption(name), shrink=0.8)
 
     placement.team.on_root(draw)
 
@@ -104,10 +112,13 @@ def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints) -> Non
     estimate, bound = _drawable(estimate), _drawable(bound)
     with figure(path, 9, 6.5) as drawn:
         top, middle, bottom = drawn.subplots(3, 1, sharex=True, height_ratios=[2, 1, 1])
-        for mean, error in zip(estimate.T[:10], bound.T):
-            top.plot(steps, mean, linewidth=1)
-            top.fill_between(steps, mean - error, mean + error, alpha=0.25, linewidth=0)
-        top.set(title="The network's mean, with its bound as a band", ylabel="mean")
+        for midrange, error in zip(estimate.T[:10], bound.T):
+            top.plot(steps, midrange, linewidth=1)
+            top.fill_between(steps, midrange - error, midrange + error, alpha=0.25, linewidth=0)
+        top.set(
+            title="Midrange of the nodes' values, with a band that holds the true mean",
+            ylabel="midrange",
+        )
         middle.plot(steps, bound.max(axis=1), linewidth=0.8)
         if (bound > 0).any():
             middle.set_yscale("log")

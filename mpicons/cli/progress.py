@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import TextIO
 
+from mpicons.cli import streams
 from mpicons.consensus.driver import Progress
 
 
@@ -19,7 +20,7 @@ def duration(seconds: float) -> str:
 
 
 class Meter:
-    """A callback. It stays silent on runs that end within a few seconds."""
+    """A callback. It stays silent on runs that end within a few seconds, and never raises."""
 
     def __init__(
         self,
@@ -28,7 +29,7 @@ class Meter:
         clock: Callable[[], float] = time.monotonic,
     ):
         self._stream, self._clock, self._steps = stream or sys.stderr, clock, steps
-        self._bar = self._stream.isatty()
+        self._bar = streams.is_terminal(self._stream)
         self._began = clock()
         self._next = self._began + (1 if self._bar else 5)
         self._recent: deque[tuple[float, float]] = deque()
@@ -67,13 +68,13 @@ class Meter:
     def _show(self, text: str, done: float) -> None:
         if self._bar:
             line = f"[{'#' * round(20 * max(done, 0)):<20}] {text}"
-            self._stream.write(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
+            fitted = line[: shutil.get_terminal_size().columns - 1]
+            # The cursor goes back to the margin, so that a warning starts there.
+            streams.write(self._stream, f"{fitted}\x1b[K", end="\r")
             self._drawn = True
         else:
-            self._stream.write(f"mpicons: {text}\n")
-        self._stream.flush()
+            streams.write(self._stream, f"mpicons: {text}")
 
     def clear(self) -> None:
         if self._drawn:
-            self._stream.write("\r\x1b[K")
-            self._stream.flush()
+            streams.write(self._stream, "\x1b[K", end="")

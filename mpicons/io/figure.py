@@ -1,6 +1,7 @@
 """Making and saving Matplotlib figures, with no display and no global state left behind."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +14,7 @@ ENDINGS = (".png", ".pdf", ".svg")
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's column name is a dollar sign
+    "text.usetex": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
@@ -20,6 +22,10 @@ _STYLE: dict[Any, Any] = {
     "grid.alpha": 0.3,
     "legend.frameon": False,
 }
+_WIDE_FONTS = (
+    "Noto Sans CJK JP", "Noto Sans CJK SC", "Source Han Sans", "WenQuanYi Zen Hei",
+    "Droid Sans Fallback", "Hiragino Sans", "Arial Unicode MS",
+)  # fmt: skip
 
 
 def require_matplotlib() -> None:
@@ -29,13 +35,23 @@ def require_matplotlib() -> None:
         )
 
 
+def _font_families() -> list[str]:
+    """Matplotlib's own choice, and then installed fonts that have the scripts it lacks."""
+    from matplotlib import font_manager, rcParams
+
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return [*rcParams["font.family"], *(name for name in _WIDE_FONTS if name in installed)]
+
+
 @contextlib.contextmanager
 def figure(path: Path, width: float, height: float) -> Iterator[Any]:
     """A figure, sized in inches, that is saved to `path` when the block ends."""
     import matplotlib
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context(_STYLE):
+    style = _STYLE | {"font.family": _font_families()}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or a cramped layout
         drawn = Figure(figsize=(width, height), dpi=110, layout="constrained")
         yield drawn
         with replacing(path) as file:

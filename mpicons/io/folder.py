@@ -7,6 +7,8 @@ folder serves any number of ranks. `docs/files.md` gives the format.
 import json
 import os
 import shutil
+import stat
+import warnings
 import zlib
 from dataclasses import asdict, dataclass
 from itertools import pairwise
@@ -21,11 +23,19 @@ from mpicons.errors import InputError
 from mpicons.graph.csr import Nodes
 from mpicons.graph.limits import require_room
 from mpicons.graph.rows import Rows
-from mpicons.io.atomic import cannot_write
+from mpicons.io.atomic import mode_of, scratch_name, writing
 from mpicons.parallel.team import Team
 
 FORMAT, VERSION = "mpicons partition", 1
 MANIFEST = "partition.json"
+# A checksum covers an array's bytes, but not the header that says what they mean. These are
+# NumPy's kinds and the number of axes; any other array is a list of signed integers.
+_FORMS = {
+    "coordinates": ("f", 2),
+    "attributes": ("f", 2),
+    "direction": ("iu", 1),
+    "label_text": ("u", 1),
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +75,7 @@ def _arrays(rows: Rows, nodes: Nodes) -> tuple[dict[str, Array], list[str]]:
         arrays["coordinates"] = nodes.coordinates[rows.ids]
     labels = nodes.labels[rows.ids]
     if labels.dtype == object:
-        texts = [str(label).encode() for label in labels]
+        texts = [str(label).encode(errors="surrogatepass") for label in labels]
         arrays["label_lengths"] = np.fromiter(map(len, texts), np.int64, len(texts))
         arrays["label_text"] = np.frombuffer(b"".join(texts), np.uint8)
     else:
@@ -77,10 +87,18 @@ def _arrays(rows: Rows, nodes: Nodes) -> tuple[dict[str, Array], list[str]]:
 
 
 def require_free(path: Path) -> None:
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(f"--out {path} already holds something. Remove it, or name a new folder.")
-    if not os.access(path.absolute().parent, os.W_OK):
-        raise InputError(f"--out {path}: the folder {path.parent} is missing or read-only.")
+    """Find out before the graph is read that the folder could not be made."""
+    with writing(path):
+        target = Path(os.path.realpath(path))
+        if not os.access(target.parent, os.W_OK):
+            raise InputError(f"--out {path}: the folder {path.parent} is missing or read-only.")
+        mode = mode_of(target)
+        if mode is not None and (not stat.S_ISDIR(mode) or any(target.iterdir())):
+            raise InputError(
+                f"--out {path} already holds something. Remove it, or name a new folder."
+            )
+        scratch_name(target).mkdir()
+        scratch_name(target).rmdir()
 
 
 def write(path: Path, rows: Rows, nodes: Nodes, part_starts: Ints, facts: dict[str, Any]) -> None:
@@ -99,34 +117,44 @@ def write(path: Path, rows: Rows, nodes: Nodes, part_starts: Ints, facts: dict[s
         checksums={name: checksum(array) for name, array in arrays.items()},
         **facts,
     )
-    target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".{target.name}.{os.getpid()}.part")
-    try:
-        scratch.mkdir()
-        for name, array in arrays.items():
-            np.save(scratch / f"{name}.npy", array, allow_pickle=False)
-        heading = {"format": FORMAT, "version": VERSION, "crc32": manifest.crc32()}
-        text = json.dumps(heading | asdict(manifest), indent=1)
-        (scratch / MANIFEST).write_text(text + "\n")
-        scratch.replace(target)
-    except OSError as error:
-        raise cannot_write(path, error) from None
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    heading = {"format": FORMAT, "version": VERSION, "crc32": manifest.crc32()}
+    text = json.dumps(heading | asdict(manifest), indent=1)
+    with writing(path):
+        target = Path(os.path.realpath(path))
+        scratch = scratch_name(target)
+        try:
+            scratch.mkdir()
+            for name, array in arrays.items():
+                np.save(scratch / f"{name}.npy", array, allow_pickle=False)
+            (scratch / MANIFEST).write_text(text + "\n")
+            scratch.replace(target)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _damaged(path: Path, what: object) -> InputError:
     return InputError(f"The partition folder {path} is damaged ({what}). Run `partition` again.")
 
 
+def _unreadable(file: Path, error: OSError) -> InputError:
+    return InputError(
+        f"Cannot read {file}: {error.strerror or error}. Make it readable on every host, or run "
+        "`partition` again."
+    )
+
+
 def _read_manifest(path: Path) -> Manifest:
-    if not (path / MANIFEST).exists():
+    try:
+        stored = (path / MANIFEST).read_bytes()
+    except FileNotFoundError:
         raise InputError(
             f"{path} is a folder without {MANIFEST}. Name a graph file, or a folder made by "
             "`mpicons partition` that every host can see."
-        )
+        ) from None
+    except OSError as error:
+        raise _unreadable(path / MANIFEST, error) from None
     try:
-        fields = json.loads((path / MANIFEST).read_text())
+        fields = json.loads(stored)
         if fields.pop("format") != FORMAT:
             raise ValueError("not a partition")
         if (version := fields.pop("version")) == VERSION:
@@ -134,11 +162,29 @@ def _read_manifest(path: Path) -> Manifest:
             if (manifest := Manifest(**fields)).crc32() != crc32:
                 raise ValueError("it fails its checksum")
             return manifest
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise _damaged(path, f"{MANIFEST}: {error}") from None
     raise InputError(
         f"{path} has format version {version}, and this mpicons reads {VERSION}. Upgrade mpicons."
     )
+
+
+def _mapped(path: Path, name: str) -> Array:
+    """One of the folder's arrays, unread, if its header is of the kind that was written."""
+    file = path / f"{name}.npy"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            array = np.lib.format.open_memmap(file, mode="r")
+    except FileNotFoundError:
+        raise _damaged(path, f"{file.name} is missing") from None
+    except OSError as error:
+        raise _unreadable(file, error) from None
+    except Exception:  # NumPy parses the header as Python, which can fail in many ways
+        raise _damaged(path, f"{file.name} is cut short or has a bad header") from None
+    kinds, axes = _FORMS.get(name, ("i", 1))
+    if array.dtype.kind not in kinds or array.dtype.str[0] == ">" or array.ndim != axes:
+        raise _damaged(path, f"{file.name} has a bad header")
+    return array
 
 
 class _Reader:
@@ -149,13 +195,10 @@ class _Reader:
         self.checksums: dict[str, int] = {}
 
     def read(self, name: str, start: int, stop: int) -> Array:
-        try:
-            piece = np.array(np.load(self.path / f"{name}.npy", mmap_mode="r")[start:stop])
-            self.checksums[name] = checksum(piece, start)
-        except (OSError, ValueError, EOFError, TypeError, SyntaxError) as error:
-            raise _damaged(self.path, f"{name}.npy: {error}") from None
+        piece = np.array(_mapped(self.path, name)[start:stop])
         if len(piece) != stop - start:
             raise _damaged(self.path, f"{name}.npy is too short")
+        self.checksums[name] = checksum(piece, start)
         return piece
 
     def runs(self, starts: str, lengths: str, start: int, stop: int) -> tuple[Ints, int, int]:
@@ -168,7 +211,11 @@ class _Reader:
             return self.read("labels", start, stop)
         cuts, low, high = self.runs("label_starts", "label_lengths", start, stop)
         text, places = self.read("label_text", low, high).tobytes(), cuts.tolist()
-        return object_array([text[a:b].decode(errors="replace") for a, b in pairwise(places)])
+        try:
+            labels = [text[a:b].decode(errors="surrogatepass") for a, b in pairwise(places)]
+        except UnicodeDecodeError:
+            raise _damaged(self.path, "its labels are not text") from None
+        return object_array(labels)
 
     def verify(self, everyones: list[dict[str, int]]) -> None:
         for name in self.checksums:

@@ -1,11 +1,13 @@
 """Writing results in global id order, a window at a time, so that no rank holds them all."""
 
 import contextlib
-import csv
 import io
+import math
+import os
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,26 +15,45 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Array, Floats, Ints
-from mpicons.errors import InputError
-from mpicons.io.atomic import cannot_write, replacing
+from mpicons.errors import InputError, counted, warn
+from mpicons.io.atomic import replacing, writing
 from mpicons.parallel.team import Team
 
 FORMAT, VERSION = "mpicons result", 1
 _CELLS_AT_ONCE = 2**19  # over all the ranks
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_FORMULA = re.compile(r"'*[=+\-@\t\r\n]")
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')  # some spreadsheets split at semicolons or tabs too
+
+# NumPy pads each text in an array to the longest. Beyond these multiples of the texts' own size,
+# the array is compressed, or refused; unless it is under the number of bytes beside the multiple.
+_COMPRESS_ABOVE = 4, 2**16
+_REFUSE_ABOVE = 64, 2**29
+_CHARACTER_BYTES = 4
 
 
-def as_text(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
-    if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) and not _NUMBER.fullmatch(cell):
-        return "'" + cell
-    return cell
+def as_text(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text.
+
+    So does such text behind apostrophes of its own, so that no two texts come out the same.
+    """
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        return "'" + text
+    return text
+
+
+def _csv_cell(cell: Any) -> str:
+    if not isinstance(cell, str):
+        return "" if cell is None else str(cell)
+    text = as_text(cell)
+    if _NEEDS_QUOTES.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in rows)
-    return text.getvalue().encode(errors="backslashreplace")
+    lines = [",".join(map(_csv_cell, row)) + "\n" for row in rows]
+    return "".join(lines).encode(errors="backslashreplace")
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -42,11 +63,12 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]
 
 
 def _csv_rows(labels: Array, values: Floats) -> bytes:
-    columns = [labels.tolist(), *values.T.tolist()]
+    nodes = labels.tolist()
     if labels.dtype == object:
-        return csv_bytes(zip(*columns))
-    line = "%d" + ",%r" * values.shape[1] + "\n"
-    return "".join(map(line.__mod__, zip(*columns))).encode()
+        nodes = map(_csv_cell, nodes)
+    line = "%s" + ",%r" * values.shape[1] + "\n"
+    rows = zip(nodes, *values.T.tolist())
+    return "".join(map(line.__mod__, rows)).encode(errors="backslashreplace")
 
 
 class _Stream:
@@ -57,10 +79,8 @@ class _Stream:
 
     def on_root(self, work: Callable[[], Any]) -> Any:
         def guarded() -> Any:
-            try:
+            with writing(self.path):
                 return work()
-            except OSError as error:
-                raise cannot_write(self.path, error) from None
 
         return self.team.on_root(guarded)
 
@@ -71,8 +91,9 @@ class _Stream:
             yield self.on_root(lambda: stack.enter_context(make()))
             self.on_root(stack.close)
 
-    def send(self, file: Any, render: Callable[..., bytes], *arrays: Array) -> None:
-        team, cells = self.team, sum(int(np.prod(array.shape[1:])) for array in arrays)
+    def send(self, file: Any, render: Callable[..., bytes], cells: int, *arrays: Array) -> None:
+        """`cells` is the size of a rendered row, counted in numbers."""
+        team = self.team
         window = max(1, min(_CELLS_AT_ONCE // cells, self.n_ids) // team.size, 1024 // cells)
         for first in range(0, self.n_ids, window * team.size):
             cuts = np.searchsorted(self.ids, first + window * np.arange(team.size + 1)).tolist()
@@ -105,7 +126,7 @@ def write_csv(
     stream = _Stream(team, ids, n_ids, path)
     with stream.opened(lambda: replacing(path)) as file:
         stream.write(file, csv_bytes([["node", *names]]))
-        stream.send(file, _csv_rows, labels, values)
+        stream.send(file, _csv_rows, 1 + values.shape[1], labels, values)
 
 
 def _npy_header(kind: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
@@ -114,6 +135,55 @@ def _npy_header(kind: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
         header, {"descr": kind.str, "fortran_order": False, "shape": shape}
     )
     return header.getvalue()
+
+
+@dataclass(frozen=True)
+class _Texts:
+    """The lengths of the texts in an array."""
+
+    count: int
+    characters: int
+    longest: int
+
+    @classmethod
+    def of(cls, texts: Iterable[Any]) -> "_Texts":
+        lengths = [len(str(text)) for text in texts]
+        return cls(len(lengths), sum(lengths), max(lengths, default=0))
+
+    @classmethod
+    def across(cls, team: Team, texts: Iterable[Any]) -> "_Texts":
+        """Collective. Of all the ranks' texts together."""
+        shares = team.allgather(cls.of(texts))
+        return cls(
+            sum(share.count for share in shares),
+            sum(share.characters for share in shares),
+            max(share.longest for share in shares),
+        )
+
+    @property
+    def kind(self) -> np.dtype[Any]:
+        return np.dtype(f"<U{max(self.longest, 1)}")
+
+    @property
+    def padded_bytes(self) -> int:
+        return self.count * self.longest * _CHARACTER_BYTES
+
+    def padded_beyond(self, multiple: int, least_bytes: int) -> bool:
+        return self.padded_bytes > max(multiple * self.characters * _CHARACTER_BYTES, least_bytes)
+
+
+def require_storable(team: Team, path: Path, labels: Array, names: Sequence[str]) -> None:
+    """Collective. Refuse, before the rounds, an .npz that would be nearly all padding."""
+    if path.suffix.lower() != ".npz":
+        return
+    of_labels = _Texts.across(team, labels if labels.dtype == object else ())
+    for noun, texts in (("label", of_labels), ("column name", _Texts.of(names))):
+        if texts.padded_beyond(*_REFUSE_ABOVE):
+            raise InputError(
+                f"--out {path} would take {texts.padded_bytes / 1e9:,.1f} GB to load, since .npz "
+                f"pads each of the {counted(texts.count, noun)} to the longest, which has "
+                f"{texts.longest:,} characters. Shorten it, or write a .csv."
+            )
 
 
 def write_npz(
@@ -127,28 +197,35 @@ def write_npz(
     """Collective. Arrays with a row for each node, and facts that every rank knows. No pickles."""
     stream, total = _Stream(team, ids, n_ids, path), sum(team.allgather(len(ids)))
 
-    def member(name: str) -> Any:
-        # A fixed date, so that equal results are equal files.
-        return stream.opened(
-            lambda: archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True)
-        )
+    def member(name: str, texts: _Texts | None) -> Any:
+        entry = zipfile.ZipInfo(f"{name}.npy")  # a fixed date, so equal results are equal files
+        if texts and texts.padded_beyond(*_COMPRESS_ABOVE):
+            entry.compress_type = zipfile.ZIP_DEFLATED
+        return stream.opened(lambda: archive.open(entry, "w", force_zip64=True))
+
+    def write_fact(name: str, fact: Any) -> None:
+        array = np.asarray(fact)
+        texts = _Texts.of(fact) if array.dtype.kind == "U" and array.ndim == 1 else None
+        with member(name, texts) as part:
+            stream.write(part, _npy_header(array.dtype, array.shape))
+            stream.on_root(lambda: part.write(array.tobytes()))
+
+    def write_rows(name: str, array: Array) -> None:
+        texts = _Texts.across(team, array) if array.dtype == object else None
+        kind = texts.kind if texts else array.dtype
+        cells = math.ceil(kind.itemsize / 8) * math.prod(array.shape[1:])
+        with member(name, texts) as part:
+            stream.write(part, _npy_header(kind, (total, *array.shape[1:])))
+            stream.send(part, lambda rows: rows.astype(kind).tobytes(), cells, array)
 
     with (
         stream.opened(lambda: replacing(path)) as file,
         stream.opened(lambda: zipfile.ZipFile(file, "w")) as archive,
     ):
         for name, fact in {"format": FORMAT, "version": VERSION, **facts}.items():
-            array = np.asarray(fact)
-            with member(name) as part:
-                stream.write(part, _npy_header(array.dtype, array.shape) + array.tobytes())
+            write_fact(name, fact)
         for name, array in by_node.items():
-            kind = array.dtype
-            if kind.kind == "O":
-                longest = max(team.allgather(max((len(str(item)) for item in array), default=1)))
-                kind = np.dtype(f"<U{longest}")
-            with member(name) as part:
-                stream.write(part, _npy_header(kind, (total, *array.shape[1:])))
-                stream.send(part, lambda rows, kind=kind: rows.astype(kind).tobytes(), array)
+            write_rows(name, array)
 
 
 def marker_of(path: Path) -> Path:
@@ -156,14 +233,19 @@ def marker_of(path: Path) -> Path:
 
 
 def mark(path: Path, warning: str | None) -> None:
-    """CSV has no room for a warning, so it stands in a file beside the results while it holds."""
+    """CSV has no room for a warning, so it stands in a file beside the results while it holds.
+
+    Trouble with that file is not worth losing the results for.
+    """
+    marker = marker_of(path)
     if warning is not None:
-        with replacing(marker_of(path)) as file:
-            file.write(warning.encode() + b"\n")
-        return
-    try:
-        marker_of(path).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot remove the outdated {marker_of(path)}: {error.strerror}."
-        ) from None
+        try:
+            with replacing(marker) as file:
+                file.write(warning.encode(errors="backslashreplace") + b"\n")
+        except InputError as error:
+            warn(f"Nothing marks {path} as unconverged. {error}")
+    elif os.path.lexists(marker):
+        try:
+            marker.unlink()
+        except OSError as error:
+            warn(f"Cannot remove the outdated {marker}: {error.strerror}. Remove it by hand.")

@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import fcntl
-import logging
 import os
 import re
 import socket
@@ -12,14 +11,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from mpicons.errors import InputError
+from mpicons.errors import InputError, warn
+from mpicons.io.atomic import sync
 from mpicons.io.checkpoint.file import Damaged, Header, verified_header
 
 _NAME = re.compile(r"checkpoint-([0-9]+)\.mpicons")
 _LOCK_PATIENCE = 2.0  # seconds, for the last rank of a job that was just killed to go
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
-
-log = logging.getLogger("mpicons")
+_HELD = (errno.EWOULDBLOCK, errno.EACCES)  # any other refusal means that there are no locks here
 
 
 class Folder:
@@ -39,8 +37,7 @@ class Folder:
                 lock = os.open(self.path / "checkpoint.lock", os.O_RDWR | os.O_CREAT, 0o666)
                 stack.callback(os.close, lock)
                 if self._acquire(lock):
-                    for abandoned in self.path.glob(".checkpoint-*.part"):
-                        abandoned.unlink()
+                    self._remove_abandoned()
                 tempfile.TemporaryFile(dir=self.path).close()
             except OSError as error:
                 cause = "it is not a folder" if error.errno == errno.EEXIST else error.strerror
@@ -50,6 +47,11 @@ class Folder:
                 ) from None
             yield
 
+    def _remove_abandoned(self) -> None:
+        for abandoned in self.path.glob(".checkpoint-*.part"):
+            with contextlib.suppress(OSError):
+                abandoned.unlink()
+
     def _acquire(self, lock: int) -> bool:
         """False on a file system that has no locks."""
         deadline = time.monotonic() + _LOCK_PATIENCE
@@ -57,7 +59,13 @@ class Folder:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 break
-            except BlockingIOError:
+            except OSError as error:
+                if error.errno not in _HELD:
+                    warn(
+                        f"The file system of {self.path} has no locks, so a second job would not "
+                        "be kept out of it. Run one at a time."
+                    )
+                    return False
                 if time.monotonic() > deadline:
                     holder = os.pread(lock, 200, 0).decode(errors="replace").strip() or "unnamed"
                     raise InputError(
@@ -65,15 +73,6 @@ class Folder:
                         "Wait for it to end, or give this job its own --checkpoint folder."
                     ) from None
                 time.sleep(0.05)
-            except OSError as error:
-                if error.errno not in _NO_LOCKS:
-                    raise
-                log.warning(
-                    "The file system of %s has no locks, so a second job would not be kept out "
-                    "of it. Run one at a time.",
-                    self.path,
-                )
-                return False
         with contextlib.suppress(OSError):  # on a full disk, the name is not worth failing for
             os.ftruncate(lock, 0)
             os.write(lock, f"process {os.getpid()} on {socket.gethostname()}\n".encode())
@@ -101,10 +100,9 @@ class Folder:
                 damaged.append(path)
                 continue
             for newer in damaged:
-                log.warning(
-                    "The checkpoint %s is damaged (cut short or altered). Using the earlier %s.",
-                    newer,
-                    path.name,
+                warn(
+                    f"The checkpoint {newer} is damaged (cut short or altered). "
+                    f"Using the earlier {path.name}."
                 )
             self.good = path
             return header
@@ -133,9 +131,6 @@ class Folder:
         """The new name must be on the disk before an old file leaves it."""
         folder = os.open(self.path, os.O_RDONLY)
         try:
-            os.fsync(folder)
-        except OSError as error:
-            if error.errno != errno.EINVAL:  # some file systems do not sync folders
-                raise
+            sync(folder)
         finally:
             os.close(folder)
