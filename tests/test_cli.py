@@ -199,10 +199,19 @@ def test_track_writes_a_row_a_step(cli):
     assert "=wed: 4" in cli("track", "chain:3", "--values", "s.csv", "--rounds", 50).out
 
 
+def test_the_tracking_plot_says_that_it_draws_the_midrange(cli):
+    Path("s.csv").write_text("time,0,1,2\nmon,0,0,6\ntue,0,0,6\n")
+    words = "track", "chain:3", "--values", "s.csv", "--rounds", 1, "--plot", "p.svg"
+    cli(*words)
+    assert "Midrange of the nodes" in Path("p.svg").read_text()
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         ("ring:5 --metod plain", "Did you mean '--method'"),
+        ("spectrum ring:5 --out o.csv", "--out. It belongs to `run`, `track`, `partition` and"),
+        ("ring:5 --parts=2", "no option --parts. It belongs to `partition`.\n"),
         ("spectrm ring:5", "Did you mean 'spectrum'"),
         ("ring:5 --values slop", "Did you mean 'slope'"),
         ("ring:5 --max-rounds many", "--max-rounds"),

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -32,6 +33,57 @@ def test_the_demonstration():
 def test_help_and_version_print_once(word, marker):
     done = command(3, word)
     assert done.returncode == 0 and done.stdout.count(marker) == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("ring:9", "ring:9 --tol 1e-3"),
+        ("ring:9", "spectrum ring:9"),
+        ("--help", "ring:9"),
+        ("ring:9", "--version"),
+        ("ring:9", "ring:9 --max-rounds many"),
+        ("ring:9", ""),
+    ],
+)
+def test_different_arguments_get_one_message_and_status_2(first, second):
+    other = ":", "-n", 2, sys.executable, "-m", "mpicons", *second.split()
+    done = command(1, *first.split(), *other, timeout=60)
+    assert (done.returncode, done.stdout, done.stderr.count("mpicons: error")) == (2, "", 1)
+    assert f"different arguments: rank 0 has `{first}`, and rank 1 has" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("call", "env", "level"),
+    [
+        ("mpicons.__main__.main()", {}, "FUNNELED"),
+        ("mpicons.__main__.main()", {"MPI4PY_RC_THREAD_LEVEL": "serialized"}, "SERIALIZED"),
+        ("mpicons.average('ring:5', range(5))", {}, "MULTIPLE"),
+    ],
+)
+def test_only_the_command_line_lowers_the_thread_level(call, env, level):
+    script = f"""
+import mpicons.__main__
+{call}
+from mpi4py import MPI
+assert MPI.Query_thread() == MPI.THREAD_{level}
+"""
+    done = finish(start(1, "-c", script, "--version", env=env))
+    assert done.returncode == 0, done.stderr
+
+
+def test_help_needs_no_working_mpi():
+    done = command(None, "--help", env={"SLURM_STEP_NUM_TASKS": "4"})
+    assert done.returncode == 0 and "usage:" in done.stdout
+
+
+def test_a_compressed_npz_is_the_same_from_any_rank_count(tmp_path):
+    edges = [f"hub n{i}" for i in range(300)] + [f"hub {'x' * 9000}"]
+    (tmp_path / "g.txt").write_text("\n".join(edges))
+    for ranks in (1, 3):
+        report(ranks, "g.txt", "--out", f"{ranks}.npz", cwd=tmp_path)
+    stored = (tmp_path / "3.npz").read_bytes()
+    assert stored == (tmp_path / "1.npz").read_bytes() and len(stored) < 50_000
 
 
 def owned(comm):

@@ -4,17 +4,18 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from launching import on_ranks
+from launching import command, on_ranks
 
 import mpicons
+from mpicons.io import folder
+from mpicons.parallel.team import Team
+from mpicons.parallel.world import world
 
 STORED = Path(__file__).parent / "stored"
 
 
 def load(comm, source):
     read = []
-    from mpicons.io import folder
-
     honest = folder.checksum
     folder.checksum = lambda array, first=0: read.append(array.nbytes) or honest(array, first)
     result = mpicons.average(source, "random", component="each", tol=1e-4)
@@ -54,6 +55,49 @@ def test_the_stored_sample_of_version_1_opens(cli):
     assert cli(STORED / "partition-1", "--column", "load", "--json")["columns"][0][
         "estimate"
     ] == pytest.approx(4)
+
+
+def everything_in(path):
+    rows, _ = folder.read_share(Team(world()), path)
+    arrays = [rows.ids, rows.indptr, rows.neighbors, rows.direction, *rows.node_data.values()]
+    arrays += folder.read_nodes(path).attributes.values()
+    return [(array.dtype, array.tolist()) for array in arrays if array is not None]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["ids", "coordinates", "attributes", "label_text"])
+def test_any_flipped_bit_in_a_header_is_refused_or_harmless(cli, name):
+    graph = Path(__file__).parent / "cases/apos.json"
+    cli("partition", graph, "--parts", 2, "--out", "p")
+    path, expected = Path(f"p/{name}.npy"), everything_in(Path("p"))
+    good = path.read_bytes()
+    for place in range(good.index(b"}") + 2):
+        for bit in range(8):
+            flipped = bytearray(good)
+            flipped[place] ^= 1 << bit
+            path.write_bytes(flipped)
+            try:
+                assert everything_in(Path("p")) == expected
+            except mpicons.InputError as error:
+                assert "is damaged" in str(error)
+
+
+@pytest.mark.parametrize(("old", "new"), [(b"<f8", b">f8"), (b"<f8", b"<i8"), (b"}", b"|")])
+def test_a_damaged_header_gets_one_message_from_several_ranks(cli, old, new):
+    cli("partition", "grid:3x4", "--parts", 2, "--out", "p")
+    path = Path("p/coordinates.npy")
+    path.write_bytes(path.read_bytes().replace(old, new, 1))
+    done = command(2, "p")
+    assert done.returncode == 2 and done.stderr.count("is damaged (coordinates.npy") == 1
+
+
+@pytest.mark.parametrize("name", ["ids.npy", "partition.json"])
+def test_a_file_that_is_gone_or_unreadable_is_named(cli, name):
+    cli("partition", "ring:5", "--parts", 2, "--out", "p")
+    Path("p", name).unlink()
+    assert name in cli("p", status=2).err
+    Path("p", name).mkdir()
+    assert f"Cannot read p/{name}" in cli("p", status=2).err
 
 
 def test_damage_is_noticed_and_nothing_is_overwritten(cli):

@@ -49,7 +49,7 @@ def figure(path: Path, width: float, height: float) -> Iterator[Any]:
     import matplotlib
     from matplotlib.figure import Figure
 
-    style = _STYLE | {"font.family": _font_families()}
+    style: dict[Any, Any] = _STYLE | {"font.family": _font_families()}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or a cramped layout
         drawn = Figure(figsize=(width, height), dpi=110, layout="constrained")

@@ -48,13 +48,13 @@ def contents(folder):
         ({"values": VALUES[::-1]}, "with other values. "),
         ({"values": np.r_[np.nextafter(1, 2), VALUES[1:]]}, "with other values. "),
         ({"values": np.c_[VALUES, VALUES]}, r"other values \(1 column, not 2 columns\)"),
-        ({"method": "plain"}, r"with --method auto \(now plain\). "),
-        ({"seed": 3}, r"--seed 0 \(now 3\)"),
-        ({"agreement": "node"}, r"--agreement rank \(now node\)"),
-        ({"link_failure": 0.1}, r"no --link-failure \(now 0.1\)"),
-        ({"tol": 1e-3}, "--tol 1e-08 .*may only fall"),
-        ({"atol": 1.0}, "--atol 0.0 .*may only fall"),
-        ({"max_rounds": 500}, "--max-rounds .*may only rise"),
+        ({"method": "plain"}, r"with method='auto' \(now plain\). "),
+        ({"seed": 3}, r"seed=0 \(now 3\)"),
+        ({"agreement": "node"}, r"agreement='rank' \(now node\)"),
+        ({"link_failure": 0.1}, r"no link_failure= \(now 0.1\)"),
+        ({"tol": 1e-3}, "tol=1e-08 .*may only fall"),
+        ({"atol": 1.0}, "atol=0.0 .*may only fall"),
+        ({"max_rounds": 500}, "max_rounds=.*may only rise"),
     ],
 )
 def test_another_run_is_refused_by_name(tmp_path, change, named):
@@ -140,12 +140,13 @@ def test_what_cannot_be_a_folder_is_refused(tmp_path):
         with pytest.raises(InputError, match=r"Cannot keep checkpoints in .*ot a (folder|dir)"):
             run(place)
     for place in "", 3, "a\0b":
-        with pytest.raises(InputError, match="--checkpoint cannot be"):
+        with pytest.raises(InputError, match="checkpoint= cannot be"):
             run(place)
 
 
-def test_a_file_system_without_locks_is_used_with_a_warning(tmp_path, caplog):
-    with mock.patch("fcntl.flock", side_effect=OSError(errno.ENOSYS, "no")):
+@pytest.mark.parametrize("code", [524, errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL])
+def test_a_file_system_without_locks_is_used_with_a_warning(tmp_path, caplog, code):
+    with mock.patch("fcntl.flock", side_effect=OSError(code, "no")):
         assert run(tmp_path).converged
     assert [record.levelno for record in caplog.records] == [logging.WARNING]
     assert "has no locks" in caplog.text
