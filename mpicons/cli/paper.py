@@ -14,7 +14,7 @@ from mpicons.io.atomic import cannot_write, replacing, require_writable
 from mpicons.io.figure import require_matplotlib
 from mpicons.study import campaign, charts
 from mpicons.study.campaign import Findings, Plan
-from mpicons.study.claims import Claim, page, paper_claims
+from mpicons.study.claims import Claim, cautions, page, paper_claims
 from mpicons.study.figures import paper_figures
 from mpicons.study.store import Store, present_recipes
 from mpicons.study.trials import Trial
@@ -132,7 +132,7 @@ def _write(folder: Path, found: Findings) -> list[Claim]:
         title = f"Figure {number}. {figure.title}"
         charts.draw(folder / f"figure-{number}.png", title, figure.panels)
     with replacing(folder / PAGE) as file:
-        file.write(page(claims, figures, _describe(found.plan)).encode())
+        file.write(page(claims, cautions(found), figures, _describe(found.plan)).encode())
     return claims
 
 

@@ -1,4 +1,7 @@
-"""Each claim of the paper beside what the trials measured. The verdicts come from the numbers."""
+"""Each claim of the paper beside what the trials measured. The verdicts come from the numbers.
+
+What goes wrong only in float64 is no claim of the paper's, and is listed apart as a caution.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,7 +18,7 @@ from mpicons.study.figures import Figure
 from mpicons.study.trials import LONG_POWER_ROUNDS, NORMALIZE_EVERY
 from mpicons.version import __version__
 
-PAPERS_SIZE, PAPERS_DIAMETER = 200, 20
+PAPERS_SIZE, PAPERS_DIAMETER, PAPERS_SET_UP = 200, 20, 600
 
 
 class Claim(NamedTuple):
@@ -43,13 +46,6 @@ def _theorems(found: Findings) -> Iterator[Claim]:
         f"A numerical search finds α within {misfit:.0e} of it, on {graphs} with two θ.",
         misfit < 1e-6,
     )
-    exact = theory.two_tap(1 - 1e-4).alpha
-    error = abs(printed.printed_alpha(1e-4, theory.DEFAULT_THETA) / exact - 1)
-    yield Claim(
-        "Theorem 1's formula can be used as printed.",
-        f"In float64 its relative error is {error:.1g} at λ₂ = 1e-4. mpicons rearranges it.",
-        error < 1e-6,
-    )
     room = [(1 - r["rho"]) / (1 - theory.rho_bound(1 - r["modulus"])) for r in records]
     yield Claim(
         "Theorem 2: ρ ≤ 1 − √gap.",
@@ -73,6 +69,23 @@ def _theorems(found: Findings) -> Iterator[Claim]:
         else:
             power = gain_exponent(found, family)
             yield Claim(said, f"The fitted exponent is {power:.3f}.", abs(power - wanted) <= 0.1)
+
+
+def _longer_filter(found: Findings) -> Claim:
+    """The footnote reports an experience. What can be tested is whether it cost the rival."""
+    said = (
+        "On geometric graphs, 7 taps is the filter to compare with: a footnote says that the "
+        "authors got no stable one with more."
+    )
+    if (size := found.plan.sizes[-1]) != PAPERS_SIZE:
+        return Claim(said, f"Needs {PAPERS_SIZE} as the largest size.", None)
+    graphs = len(found.records("rgg", size))
+    longer, usual = (found.mean_rounds("rgg", size, f"polyfilter:{n}", graphs) for n in (15, 7))
+    measured = (
+        f"In Chebyshev's basis 15 taps are stable, and take {longer:,.0f} rounds against "
+        f"{usual:,.0f} (mean of {counted(graphs, 'graph')}, N = {size})."
+    )
+    return Claim(said, measured, longer > 0.95 * usual)
 
 
 def _rankings(found: Findings) -> Iterator[Claim]:
@@ -105,8 +118,7 @@ def _rankings(found: Findings) -> Iterator[Claim]:
         yield against("rgg", one, other, f"On geometric graphs, {said}.", *limits)
     for other, rival in (("optimal", "optimal weights"), ("polyfilter:7", "a filter of 7 taps")):
         yield against("chain", exact, other, f"On chains, two-tap beats {rival}.", *always)
-    said = "A filter cannot be taken past 7 taps (here, 15 taps against 7)."
-    yield against("chain", "polyfilter:15", "polyfilter:7", said, 0, 1)
+    yield _longer_filter(found)
 
     said = "From 100 nodes, two-tap is at 1e-12 (MSE) when finite-time consensus would end."
     if not (sizes := [n for n in found.plan.sizes if n >= 100]):
@@ -120,34 +132,24 @@ def _rankings(found: Findings) -> Iterator[Claim]:
     yield Claim(said, measured, rgg <= 1e-12)
 
 
+def _estimate_errors(found: Findings, name: str) -> list[float]:
+    """Relative, for each geometric graph of the largest size and each random start on it."""
+    return [
+        abs(estimate / record["modulus"] - 1)
+        for record in found.records("rgg", found.plan.sizes[-1])
+        for estimate in np.atleast_1d(record["estimates"][name]).tolist()
+    ]
+
+
 def _algorithm_1(found: Findings) -> Iterator[Claim]:
     size = found.plan.sizes[-1]
-    records = found.records("rgg", size)
-
-    def errors(name: str) -> list[float]:
-        """Relative, for each graph and each random start on it."""
-        return [
-            abs(estimate / record["modulus"] - 1)
-            for record in records
-            for estimate in np.atleast_1d(record["estimates"][name]).tolist()
-        ]
-
-    usual = errors("printed")
+    usual = _estimate_errors(found, "printed")
     missed = sum(error > 1e-3 for error in usual)
     yield Claim(
         "Algorithm 1 finds λ₂ within 1e-3 at K = 2N, L = 10.",
         f"The median error is {median(usual):.0e}, and {missed} of {len(usual)} runs miss it "
         f"(worst {max(usual):.0e}).",
         missed == 0,
-    )
-    long = median(record["estimates"]["printed_long"] for record in records)
-    yield Claim(
-        "Algorithm 1 tends to λ₂ as K grows.",
-        f"At K = {LONG_POWER_ROUNDS:,} its median estimate is {long:.6f}, for a λ₂ of "
-        f"{median(record['modulus'] for record in records):.6f}: rounding leaves a constant that "
-        f"takes over. With the midrange removed, the median error is "
-        f"{median(errors('mended_long')):.0e}.",
-        median(errors("printed_long")) <= median(usual),
     )
     spike = (np.arange(size) == 0) + 0.0
     knowing = int(printed.printed_flood_on_chain(spike, 2 * size).sum())
@@ -160,8 +162,11 @@ def _algorithm_1(found: Findings) -> Iterator[Claim]:
 
 
 def _set_up(found: Findings) -> Iterator[Claim]:
-    cost_said = f"For N = {PAPERS_SIZE} and D ≤ {PAPERS_DIAMETER}, set-up costs about 600 rounds."
-    repaid_said = "Fewer than ten averages repay the set-up."
+    cost_said = (
+        f"For N = {PAPERS_SIZE} and D ≤ {PAPERS_DIAMETER}, set-up costs about {PAPERS_SET_UP} "
+        "rounds."
+    )
+    repaid_said = "At that cost, fewer than ten averages repay the set-up."
     if (size := found.plan.sizes[-1]) != PAPERS_SIZE:
         for said in (cost_said, repaid_said):
             yield Claim(said, f"Needs {PAPERS_SIZE} as the largest size.", None)
@@ -182,15 +187,16 @@ def _set_up(found: Findings) -> Iterator[Claim]:
         f"Its own K and L give {by_formula(PAPERS_DIAMETER):,.0f} at D = {PAPERS_DIAMETER}, and "
         f"{by_formula(diameter):,.0f} at the true D of {diameter:.1f}. Nodes that must find a "
         f"bound on D themselves spent {spent:,.0f}.",
-        by_formula(PAPERS_DIAMETER) < 750,
+        by_formula(PAPERS_DIAMETER) < 1.25 * PAPERS_SET_UP,
     )
     loose, tight = saved("spike", "loose_rounds"), saved("slope", "rounds")
     yield Claim(
         repaid_said,
-        f"From a spike to 1e-3, one average saves {loose:.0f} rounds, so it takes "
-        f"{spent / loose:.0f} averages ({by_formula(diameter) / loose:.0f} if D is known). From "
-        f"the slope to 1e-5, it saves {tight:.0f} and takes {spent / tight:.0f}.",
-        spent / loose < 10,
+        f"From a spike to 1e-3, one average saves {loose:.0f} rounds, so {PAPERS_SET_UP} take "
+        f"{PAPERS_SET_UP / loose:.1f} averages; the {spent:,.0f} measured take "
+        f"{spent / loose:.0f}. From the slope to 1e-5, it saves {tight:.0f}, and they take "
+        f"{PAPERS_SET_UP / tight:.1f} and {spent / tight:.0f}.",
+        PAPERS_SET_UP / loose < 10,
     )
 
 
@@ -198,7 +204,27 @@ def paper_claims(found: Findings) -> list[Claim]:
     return [*_theorems(found), *_rankings(found), *_algorithm_1(found), *_set_up(found)]
 
 
-def page(claims: Sequence[Claim], figures: Sequence[Figure], trials: str) -> str:
+def cautions(found: Findings) -> list[str]:
+    """Where the paper is right in exact arithmetic, and a direct translation to float64 is not."""
+    exact = theory.two_tap(1 - 1e-4).alpha
+    error = abs(printed.printed_alpha(1e-4, theory.DEFAULT_THETA) / exact - 1)
+    records = found.records("rgg", found.plan.sizes[-1])
+    long = median(record["estimates"]["printed_long"] for record in records)
+    true = median(record["modulus"] for record in records)
+    mended = median(_estimate_errors(found, "mended_long"))
+    return [
+        "Theorem 1's formula subtracts nearly equal numbers when λ₂ is small. At λ₂ = 1e-4 its "
+        f"relative error is {error:.1g}. mpicons rearranges it.",
+        "Algorithm 1 tends to λ₂ as K grows, but rounding leaves a constant in its vector that "
+        f"takes over in the end. At K = {LONG_POWER_ROUNDS:,} its median estimate is {long:.6f}, "
+        f"for a λ₂ of {true:.6f}. mpicons removes the midrange, and the median error is then "
+        f"{mended:.0e}.",
+    ]
+
+
+def page(
+    claims: Sequence[Claim], cautions: Sequence[str], figures: Sequence[Figure], trials: str
+) -> str:
     """Markdown. Figure n is in `figure-n.png` and `figure-n.csv` beside it."""
     verdicts = {True: "yes", False: "**no**", None: "not tested"}
     lines = [
@@ -212,6 +238,12 @@ def page(claims: Sequence[Claim], figures: Sequence[Figure], trials: str) -> str
         "| The paper says | Measured | Holds as printed |",
         "|---|---|---|",
         *(f"| {said} | {measured} | {verdicts[holds]} |" for said, measured, holds in claims),
+        "",
+        "## Cautions for implementers",
+        "",
+        "Here the paper is right in exact arithmetic, and float64 needs care.",
+        "",
+        *(f"- {caution}" for caution in cautions),
     ]
     for number, figure in enumerate(figures, 1):
         lines += ["", f"## Figure {number}. {figure.title}", ""]

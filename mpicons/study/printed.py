@@ -1,4 +1,4 @@
-"""Three parts of the paper exactly as printed, kept only to show where they go wrong."""
+"""Three parts of the paper exactly as printed, kept only to show where they need care."""
 
 import math
 

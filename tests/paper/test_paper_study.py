@@ -1,5 +1,6 @@
 """`mpicons paper`, and the trials that it keeps."""
 
+import copy
 import csv
 import json
 import shutil
@@ -16,7 +17,7 @@ from mpicons.cli.main import _dispatch
 from mpicons.consensus import methods
 from mpicons.errors import InputError
 from mpicons.graph.optimal import has_solver
-from mpicons.study import campaign, store
+from mpicons.study import campaign, claims, store
 from mpicons.study.campaign import Findings, Plan
 from mpicons.study.claims import paper_claims
 from mpicons.study.store import Store
@@ -60,8 +61,15 @@ def test_six_figures_with_their_numbers_and_the_page(study):
         assert f"(figure-{number}.png)" in page and points(study, number, "", "auto")
     verdicts = {line.split(" | ")[0]: line.split(" | ")[-1] for line in page.splitlines()}
     assert verdicts["| Theorem 2: ρ ≤ 1 − √gap."] == "yes |"
-    assert verdicts["| Algorithm 1 tends to λ₂ as K grows."] == "**no** |"
-    assert verdicts["| Fewer than ten averages repay the set-up."] == "not tested |"
+    assert verdicts["| At that cost, fewer than ten averages repay the set-up."] == "not tested |"
+
+
+def test_what_fails_only_in_float64_is_a_caution_and_gets_no_verdict(study):
+    page = (study / "claims.md").read_text(encoding="utf-8")
+    table, cautions = page.split("## Cautions for implementers")
+    for topic in "Theorem 1's formula", "Algorithm 1 tends to λ₂":
+        assert f"- {topic}" in cautions and topic not in table
+    assert "relative error is 8." in cautions and "median estimate is 1.000000" in cautions
 
 
 def test_the_numbers_are_those_of_dense_consensus(study):
@@ -125,17 +133,42 @@ def test_a_trial_from_elsewhere_is_not_taken_and_a_later_format_is_refused(tmp_p
         kept.load(trial)
 
 
-def test_verdicts_follow_the_numbers():
-    plan = Plan((20,), 1, 0)
-    records = {trial: run_trial(trial) for trial in plan.all_trials()}
+@pytest.fixture(scope="module")
+def small_records():
+    return {trial: run_trial(trial) for trial in Plan((20,), 1, 0).all_trials()}
 
-    def verdict():
-        claims = paper_claims(Findings(plan, records))
-        return next(claim.holds for claim in claims if "beats plain" in claim.said)
 
-    assert verdict() is True
-    records[Trial("rgg", 20, detailed=True)]["runs"]["slope"]["plain"]["rounds"] = 1
-    assert verdict() is False
+@pytest.fixture
+def verdict(small_records, monkeypatch):
+    """On a claim, were these the counts of methods on the geometric graph."""
+    monkeypatch.setattr(claims, "PAPERS_SIZE", 20)
+
+    def judge(words, counts, start="slope", key="rounds", set_up=869):
+        records = copy.deepcopy(small_records)
+        record = records[Trial("rgg", 20, detailed=True)]
+        record["whole_costs"]["two-tap"]["setup"] = set_up
+        for method, count in counts.items():
+            record["runs"][start][method][key] = count
+        found = paper_claims(Findings(Plan((20,), 1, 0), records))
+        return next(claim.holds for claim in found if words in claim.said)
+
+    return judge
+
+
+def test_verdicts_follow_the_numbers(verdict):
+    assert verdict("beats plain", {}) is True
+    assert verdict("beats plain", {"plain": 1}) is False
+
+
+def test_the_footnote_on_filters_is_judged_on_geometric_graphs(verdict):
+    assert verdict("footnote", {"polyfilter:15": 40, "polyfilter:7": 38}) is True
+    assert verdict("footnote", {"polyfilter:15": 28, "polyfilter:7": 38}) is False
+
+
+def test_repaying_the_set_up_is_judged_at_the_cost_that_the_paper_states(verdict):
+    loose = "spike", "loose_rounds"
+    assert verdict("repay", {"plain": 83, "two-tap": 20}, *loose, set_up=869) is True
+    assert verdict("repay", {"plain": 70, "two-tap": 20}, *loose, set_up=100) is False
 
 
 def test_convergence_time_is_the_last_crossing_at_a_cycle_end():
