@@ -149,7 +149,7 @@ def test_a_rank_that_is_slow_to_exit_does_not_hide_the_status(slurm, tmp_path):
     assert facts["ExitCode"] == "75:0" and "saved, and not queued again" in log, log
 
 
-def test_mpiexec_in_a_job_keeps_the_status_though_it_starts_through_srun(slurm, tmp_path):
+def test_mpiexec_in_a_job_keeps_the_status_too(slurm, tmp_path):
     batch = script(tmp_path / "job", 'exec "$@"')
     words = MPIEXEC, "-n", 2, lingering_python(tmp_path), "-m", "mpicons", *WORDS
     words += "--checkpoint", "saves", "--time-limit", 1e-9

@@ -30,7 +30,7 @@ def test_a_stored_checkpoint_ends_as_an_undisturbed_run(tmp_path, sample):
 
     found = outcome(result)
     errors = abs(result.values - mean_of(name))
-    assert np.all(errors.T <= result.bound)  # which has an entry for each step, or each node
+    assert np.all(result.bound >= errors.T)  # which has an entry for each step, or each node
     if RUNS[name].steps or "packet_loss" in RUNS[name].options:
         assert_close(found, expected)
     else:
