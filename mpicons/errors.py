@@ -1,12 +1,23 @@
 """The error for bad input, warnings, and help with wording them."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 
 from mpicons.wording import respelt
 
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the fix; every rank raises the same one."""
+
+
+@contextlib.contextmanager
+def in_callers_words() -> Iterator[None]:
+    """Around the library's public calls, so that their errors name keywords and not flags."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (respelt(str(error)),)
+        raise
 
 
 def warn(message: str) -> None:
@@ -23,11 +34,16 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 
 def did_you_mean(given: str, known: Iterable[str]) -> str:
     """` Did you mean 'x'?` for the known name nearest to a misspelt one, or nothing."""
-    from difflib import get_close_matches
+    from difflib import SequenceMatcher, get_close_matches
 
-    folded = {name.casefold(): name for name in known}
-    near = get_close_matches(given.casefold(), folded, n=1)
-    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+    typed = given.casefold().lstrip("-")
+    folded = {name.casefold().lstrip("-"): name for name in known}
+    for near in get_close_matches(typed, folded):
+        # In a short name, one other letter makes another word, as in PMAX and VMAX.
+        alike = SequenceMatcher(None, typed, near).ratio() >= 0.8
+        if alike or sorted(typed) == sorted(near) or near.startswith(typed):
+            return f" Did you mean {folded[near]!r}?"
+    return ""
 
 
 def require_choice(option: str, given: object, known: Iterable[str]) -> None:

@@ -1,6 +1,7 @@
 """The library: `average` for one answer, and `Network` for many on the same graph."""
 
 import contextlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -8,21 +9,31 @@ from typing import Any, Self
 import numpy as np
 
 from mpicons.arrays import Array, Floats, Ints
-from mpicons.calls import GRAPH_KEYWORDS, RUN_KEYWORDS, Request, only, together
+from mpicons.calls import (
+    GRAPH_KEYWORDS,
+    RUN_KEYWORDS,
+    Request,
+    call_options,
+    ignored,
+    only,
+    together,
+)
+from mpicons.consensus import advice
 from mpicons.consensus.driver import Hooks, Progress
-from mpicons.consensus.mixer import forced_kernel
+from mpicons.consensus.mixer import common_kernel, forced_kernel
 from mpicons.consensus.options import Options
 from mpicons.consensus.solver import Outcome, Solver
-from mpicons.errors import InputError, counted
+from mpicons.errors import InputError, counted, in_callers_words, warn
 from mpicons.parallel.team import Team
 from mpicons.parallel.world import world
 from mpicons.results import NotConverged, Result, Spectrum, result_of, spectrum_of, with_rows
 from mpicons.setup import values as forms
-from mpicons.setup.components import not_strongly_connected
-from mpicons.setup.options import GraphOptions
+from mpicons.setup.floats import Rounded
+from mpicons.setup.options import GraphOptions, names_in
 from mpicons.setup.own_rows import share_from_own
 from mpicons.setup.placement import Placement, place
 from mpicons.setup.sources import Share, share_of
+from mpicons.wording import flag, respelt
 
 Callback = Callable[[Progress], object]
 
@@ -84,6 +95,7 @@ class Network:
         self._open(comm, options, find_share)
         return self
 
+    @in_callers_words()
     def _open(self, comm: Any, options: dict[str, Any], find_share: Callable[..., Share]) -> None:
         def check() -> tuple[GraphOptions, Options]:
             given = only(options, GRAPH_KEYWORDS + RUN_KEYWORDS)
@@ -106,8 +118,9 @@ class Network:
         except InputError:
             team.close()
             raise
-        site = self._placement.site
-        self._solver = Solver(site) if site else None
+        site, kernel = self._placement.site, common_kernel(team.allgather(forced_kernel()))
+        self._solver = Solver(site, kernel) if site else None
+        self._warned: set[str] = set()
         self._closed = False
         self._labels = self._to_callers(self._placement.labels).view()
         self._labels.flags.writeable = False
@@ -129,7 +142,7 @@ class Network:
     @property
     def notes(self) -> tuple[str, ...]:
         """How the graph was read, and what was merged, dropped or made two-way."""
-        return self._placement.notes_for(Options(**self._defaults).method)
+        return tuple(map(respelt, self._placement.notes_for(Options(**self._defaults).method)))
 
     def __repr__(self) -> str:
         counts = (self.n_nodes, "node"), (self.n_edges, "edge"), (self._placement.team.size, "rank")
@@ -195,13 +208,14 @@ class Network:
         """Neighbor-collective. Let every node learn the smallest value, exactly."""
         return self._result("minimum", values, options)
 
+    @in_callers_words()
     def spectrum(self, *, callback: Callback | None = None, **options: Any) -> Spectrum:
         """Neighbor-collective. Estimate λ₂; with several components, that of the slowest.
 
         ``method="two-tap"``, `power_rounds` or `normalize_every` choose the paper's Algorithm 1,
         which is far slower and estimates max(λ₂, −λ_N).
         """
-        theta = options.pop("theta", None) or self._defaults.get("theta")  # it only shapes α*
+        theta = options.pop("theta", self._defaults.get("theta"))  # it only shapes α*
         best = Options(theta=theta).predictor
         request, outcome = self._call("spectrum", None, options, Hooks(callback))
         spectrum = spectrum_of(outcome, best, request.options.tol)
@@ -209,6 +223,7 @@ class Network:
             raise NotConverged(spectrum)
         return spectrum
 
+    @in_callers_words()
     def scatter(
         self, values: Any = None, *, columns: Sequence[str] = (), key: str | None = None
     ) -> Floats:
@@ -223,7 +238,9 @@ class Network:
             values,
             seed=self._defaults.get("seed", 0),
             key=key,
-            columns=[columns] if isinstance(columns, str) else columns,
+            columns=self._placement.team.agreed(
+                lambda: names_in(() if columns is None else columns, "columns=")
+            ),
         )
         return self._to_callers(rows.reshape(-1) if len(names) == 1 else rows)
 
@@ -262,10 +279,7 @@ class Network:
     def _rows(self, name: str, values: Any, options: Options) -> Floats:
         placement, whole_ok = self._placement, self._order is None
         if name == "track":
-            rows = forms.pick_own(
-                placement, forms.as_floats(values, (2, 3)).swapaxes(0, 1), whole_ok
-            )
-            rows = forms.require_finite(rows, self._labels)
+            rows = forms.own_series(placement, values, self._labels, whole_ok)
         else:
             rows = forms.own_rows(placement, values, self._labels, whole_ok)
             if name == "average" and options.rounds is not None and (abs(rows) > 1e305).any():
@@ -273,17 +287,18 @@ class Network:
         rows = rows if self._order is None else rows[self._order]
         return rows.swapaxes(0, 1) if name == "track" else rows
 
+    @in_callers_words()
     def _call(
         self, name: str, values: Any, keywords: dict[str, Any], hooks: Hooks
     ) -> tuple[Request, Outcome]:
         def prepare() -> Request:
-            options = Options(**self._defaults | only(keywords, RUN_KEYWORDS))
+            options = call_options(self._defaults, keywords)
             if name == "spectrum":
                 return Request(name, options, np.zeros((0, 0)), False, hooks)
-            strong_sizes = self._placement.origin.strong_sizes
-            if options.method == "push-sum" and strong_sizes is not None:
-                raise not_strongly_connected(strong_sizes)
+            if options.method == "push-sum":
+                self._placement.require_strongly_connected()
             rows = self._rows(name, values, options)
+            hooks.rounded_input, rows = isinstance(rows, Rounded), np.asarray(rows)
             flat = rows.ndim == (2 if name == "track" else 1)
             return Request(name, options, rows[..., None] if flat else rows, flat, hooks)
 
@@ -293,11 +308,33 @@ class Network:
 
         self._require_open()
         with contextlib.ExitStack() as stack:
-            if keywords.get("checkpoint") or self._defaults.get("checkpoint"):
+            if keywords.get("checkpoint", self._defaults.get("checkpoint")) is not None:
                 from mpicons.consensus.keeper import listening
 
                 stack.enter_context(listening(since=None))  # on ranks without nodes too
-            return together(self._placement, prepare, work)
+            request, outcome = together(self._placement, prepare, work)
+        if self._placement.team.rank == 0:
+            self._warn_of(request, keywords, outcome)
+        return request, outcome
+
+    def _warn_of(self, request: Request, keywords: dict[str, Any], outcome: Outcome) -> None:
+        """Each thing is said once, except what concerns the values of this call."""
+        call = "a fixed number of rounds" if request.name == "average" else request.name
+        warnings = [
+            *(
+                f"{flag(name)} makes no difference to {call}. Leave it out."
+                for name in ignored(request.name, keywords, request.options)
+            ),
+            *outcome.warnings,
+        ]
+        if request.options.method == "push-sum" and self._placement.weights != "metropolis":
+            warnings.append("Push-sum splits its mass evenly, and does not use --weights.")
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                warn(warning)
+        if steps := outcome.uninformative_steps:
+            warn(advice.steps_say_nothing(len(steps), len(request.values), steps[0]))
 
     def _result(
         self,
@@ -316,6 +353,8 @@ class Network:
         if self._order is not None:
             result = with_rows(result, self._to_callers)
         result = replace(result, labels=self._labels)
+        if name in ("maximum", "minimum") and request.options.agreement == "rank":
+            result = replace(result, messages_per_node=math.nan)
         if result.reason not in ("converged", "fixed-rounds"):
             raise NotConverged(result)
         return result
@@ -324,6 +363,13 @@ class Network:
 def placement_of(network: Network) -> Placement:
     """For the command line and the studies, which write and draw by rank. Not public."""
     return network._placement
+
+
+def without_advice(network: Network) -> Network:
+    """For the studies, which take fixed rounds only to measure them. Not public."""
+    if network._solver:
+        network._solver.advises = False
+    return network
 
 
 def average(

@@ -7,10 +7,11 @@ import numpy as np
 
 from mpicons import theory
 from mpicons.arrays import Array, Floats, Ints
-from mpicons.consensus.averaging import REASONS
+from mpicons.consensus.averaging import CONVERGED, REASONS
 from mpicons.consensus.options import Options
 from mpicons.consensus.solver import Outcome
 from mpicons.setup.placement import Placement
+from mpicons.wording import respelt
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,7 +55,8 @@ class Result:
     """MPI messages between ranks, all ranks together; and their bytes."""
     bytes: int = field(repr=False)
     messages_per_node: float = field(repr=False)
-    """What the average node of a physical network would send: one for each link and round."""
+    """What the average node of a physical network would send: one for each link and round. NaN
+    for an extreme that the ranks found among themselves, which takes no rounds."""
     diameter_bound: int | None = field(repr=False)
     """The rounds that a flood takes, under `agreement="node"`."""
     resumed_at: int | None = field(repr=False)
@@ -94,7 +96,8 @@ class Spectrum:
     """Spent on the estimate."""
     agreements: int
     converged: bool
-    """False if `max_rounds` came before the estimate settled."""
+    reason: str = "converged"
+    """Or `max-rounds`, if those came before the estimate settled; or `diverged`, if W does."""
 
 
 _ADVICE = {
@@ -102,7 +105,11 @@ _ADVICE = {
     "rounding-floor": "The tolerance is below what float64 can certify here; loosen --tol.",
     "stalled": "The spread stopped shrinking; check --weights, and any --lambda2 or --gap.",
     "diverged": "The spread blew up, so the starting values were kept; check --weights.",
-    "checkpointed": "Run the same command again to go on.",
+    "checkpointed": "Run the same again to go on.",
+}
+_ADVICE_WITHOUT_BOUND = {
+    "max-rounds": "The estimate of the gap had not settled; raise --max-rounds.",
+    "diverged": "Rounds with this W do not bring the values together; check --weights.",
 }
 
 
@@ -114,8 +121,11 @@ class NotConverged(RuntimeError):
         self.result = result
 
     def __str__(self) -> str:
-        reason = getattr(self.result, "reason", "max-rounds")
-        return f"Not converged after {self.result.rounds:,} rounds ({reason}). {_ADVICE[reason]}"
+        result = self.result
+        advice = _ADVICE[result.reason]
+        if isinstance(result, Spectrum) or result.bound is None:
+            advice = _ADVICE_WITHOUT_BOUND[result.reason]
+        return respelt(f"Not converged after {result.rounds:,} rounds ({result.reason}). {advice}")
 
 
 def result_of(outcome: Outcome, options: Options, placement: Placement, flat: bool) -> Result:
@@ -201,5 +211,6 @@ def spectrum_of(outcome: Outcome, theta: tuple[float, float], tol: float) -> Spe
         plain_rounds=theory.plain_rounds(gap, tol),
         rounds=outcome.rounds,
         agreements=outcome.agreements,
-        converged=outcome.settled,
+        converged=outcome.estimate_reason == CONVERGED,
+        reason=REASONS[outcome.estimate_reason],
     )

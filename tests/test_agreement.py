@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from oracles import dense_weights, random_connected
+from oracles import dense_weights, random_connected, reached
 
 from mpicons import Network
 from mpicons.consensus.flooding import DiameterSearch, Flood
@@ -69,3 +69,23 @@ def test_the_low_end_lies_under_the_spectrum(seed):
     with Network(graph) as net:
         (low,) = placement_of(net).site.low
     assert -1 <= low <= np.linalg.eigvalsh(dense_weights(graph))[0] + 1e-12
+
+
+@pytest.mark.parametrize("options", [{}, {"power_rounds": 30}], ids=str)
+@pytest.mark.parametrize("call", ["average", "track"])
+def test_a_stop_is_heard_during_the_search_and_the_floods(call, options, tmp_path, monkeypatch):
+    from mpicons.consensus.mixer import Mixer
+
+    def run(**more):
+        with Network("chain:14", agreement="node", tol=1e-2, **options, **more) as net:
+            x = net.labels**2
+            return reached(getattr(net, call), x if call == "average" else [x, 2 * x])
+
+    whole, stops = run(), []
+    monkeypatch.setattr(Mixer, "longest_flood", lambda *_: 5)
+    while (result := run(checkpoint=tmp_path, time_limit=1e-9)).reason == "checkpointed":
+        stops.append(result)
+    searching = [stop for stop in stops if stop.diameter_bound is None]
+    assert len(searching) == (3 * whole.diameter_bound // 2 + 1) // 5
+    assert call == "track" or all(stop.bound >= 169 for stop in searching)
+    assert (result.rounds, result.values.tobytes()) == (whole.rounds, whole.values.tobytes())

@@ -73,10 +73,10 @@ def test_the_bound_counts_mass_in_flight():
 def test_push_sum_needs_strong_connection_and_other_methods_go_both_ways():
     graph = nx.DiGraph([(0, 1), (1, 2), (2, 0), (2, 3), (4, 0)])
     values = [1, 2, 6, 100, 1000]
-    with pytest.raises(
-        InputError, match=r"3 strong components \(sizes 3, 1, 1\).*--component largest"
-    ):
+    with pytest.raises(InputError, match=r"3 strong components \(sizes 3, 1, 1\).*two_way=True"):
         mpicons.average(graph, values, method="push-sum")
+    with pytest.raises(InputError, match="component='largest', or two_way=True"):
+        mpicons.average(nx.DiGraph([*graph.edges, (1, 0)]), values, method="push-sum")
     largest = mpicons.average(graph, values, method="push-sum", component="largest")
     assert largest.labels.tolist() == [0, 1, 2] and largest.estimate == pytest.approx(3)
     assert_certified(mpicons.average(graph, values, method="push-sum", two_way=True), values)

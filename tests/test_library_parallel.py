@@ -126,3 +126,48 @@ def leaks(comm):
 def test_no_communicator_or_request_leaks():
     for before, after in on_ranks(2, leaks):
         assert before == after
+
+
+def gathered_again(comm):
+    graphs = nx.disjoint_union(nx.path_graph(3), nx.cycle_graph(12)), "rgg:17000,radius=0.011"
+    for graph in graphs:
+        with Network(graph, comm=comm, component="largest", method="plain", rounds=0) as net:
+            mine = net.scatter("random")
+            assert net.n_nodes < (15 if graph is graphs[0] else 17000)
+            assert (net.average(net.gather(mine)).values == mine).all()
+    return True
+
+
+def test_gathered_rows_are_taken_back_when_nodes_were_dropped():
+    assert all(on_ranks(4, gathered_again))
+
+
+def counted_messages(comm):
+    from mpicons.parallel.halo import Channel
+
+    sent, begin = [], Channel.begin
+    Channel.begin = lambda self: (sent.append(len(self._requests) // 2), begin(self))
+    found = []
+    with Network("chain:8", comm=comm) as net:
+        for options in ({"rounds": 1, "method": "plain"}, {}, {"agreement": "node"}):
+            sent.clear()
+            found.append((net.average(net.labels, **options).messages, comm.allreduce(sum(sent))))
+    return found
+
+
+def test_every_message_is_counted():
+    found = on_ranks(4, counted_messages)[0]
+    assert found[0] == (24, 24) and all(claimed == sent for claimed, sent in found)
+
+
+def mixed_kernels(comm):
+    import os
+
+    os.environ["MPICONS_KERNEL"] = "numba" if comm.rank else ""
+    return mpicons.average("grid:9x9", "random", comm=comm).values.tobytes()
+
+
+def test_a_kernel_forced_on_one_rank_serves_all():
+    assert set(on_ranks(2, mixed_kernels)) == {
+        mpicons.average("grid:9x9", "random").values.tobytes()
+    }

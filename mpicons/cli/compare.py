@@ -12,13 +12,13 @@ from mpicons.cli import summary
 from mpicons.cli.main import NOT_CONVERGED, Job
 from mpicons.cli.progress import Meter
 from mpicons.consensus.driver import Progress
-from mpicons.consensus.options import flag
 from mpicons.io.figure import ENDINGS
 from mpicons.network import Network, placement_of
 from mpicons.setup.values import scatter
 from mpicons.study import charts
 from mpicons.study.comparison import Comparison, Entry, with_gains
 from mpicons.study.contenders import DEFAULT_CAP, NAMES, Contender, choose
+from mpicons.wording import flag
 
 EXAMPLES = """
   mpiexec -n 4 python -m mpicons compare mesh.graph --values load.csv --plot errors.png

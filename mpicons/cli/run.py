@@ -10,7 +10,6 @@ from mpicons.cli import summary
 from mpicons.cli.main import Job
 from mpicons.cli.session import opened, timed, watched
 from mpicons.consensus.driver import Progress
-from mpicons.consensus.options import flag
 from mpicons.errors import InputError, require_choice
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
@@ -18,6 +17,7 @@ from mpicons.network import placement_of
 from mpicons.results import NotConverged, Result
 from mpicons.setup.placement import Placement
 from mpicons.setup.values import scatter
+from mpicons.wording import flag
 
 EXAMPLES = """
   mpiexec -n 16 python -m mpicons grid:300x300 --values slope

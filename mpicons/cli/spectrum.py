@@ -32,11 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     require_choice("--method", arguments.method or "auto", ("auto", "two-tap"))
     options = groups.keywords(arguments)
-    theta = options.pop("theta", None)
+    own = {name: options.pop(name, None) for name in ("theta", "atol")}
     with Network(arguments.graph, comm=job.team.comm, **options) as net:
         placement = placement_of(net)
         found, missed = watched(
-            lambda _, callback: net.spectrum(callback=callback, theta=theta), None, arguments, job
+            lambda _, callback: net.spectrum(callback=callback, **own), None, arguments, job
         )
     if arguments.json:
         job.console.json(summary.network_report(placement) | asdict(found))

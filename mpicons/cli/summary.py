@@ -129,10 +129,11 @@ def cost_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
         outcome += f" of {counted(report['diameter_bound'], 'hop')}"
     if report["resumed_at"] is not None:
         outcome += f"; resumed at round {report['resumed_at']:,}"
-    traffic = (
-        f"{report['messages_per_node']:,.0f} a node; {report['messages_per_rank']:,.0f} a rank, "
-        f"{report['bytes'] / 1e6:,.1f} MB in all"
-    )
+    traffic = f"{report['messages_per_rank']:,.0f} a rank, {report['bytes'] / 1e6:,.1f} MB in all"
+    if math.isnan(report["messages_per_node"]):
+        traffic += "; --agreement node counts those of the nodes"
+    else:
+        traffic = f"{report['messages_per_node']:,.0f} a node; {traffic}"
     seconds = ", ".join(f"{name} {value:.2f}" for name, value in report["seconds"].items())
     return [("method", method), ("outcome", outcome), ("messages", traffic), ("seconds", seconds)]
 

@@ -1,5 +1,7 @@
 """Max-consensus, by which every node learns the extremes of its component."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mpicons.arrays import Floats
@@ -16,6 +18,10 @@ def split(extremes: Floats) -> tuple[Floats, Floats]:
     """The largest and the smallest values in agreed (components, 2k) extremes."""
     columns = extremes.shape[1] // 2
     return extremes[:, :columns], 0.0 - extremes[:, columns:]
+
+
+class SearchStopped(Exception):
+    """The run was saved during the search for the diameter, and is to stop."""
 
 
 class Agreement:
@@ -35,6 +41,10 @@ class Agreement:
         """What this rank would like all to do; larger is more pressing."""
         self.granted: int | None = None
         """The most pressing wish heard since this was last cleared."""
+        self.pause: Callable[[], bool] | None = None
+        """Called on all ranks now and then during a long agreement: is the run to stop?"""
+        self.search: DiameterSearch | None = None
+        """A search for the diameter that is under way, or was saved."""
         self._mine = np.zeros((0, 0))
 
     def among_ranks(self, mine: Floats) -> Floats:
@@ -100,22 +110,33 @@ class NodeAgreement(Agreement):
         assert self._flood is not None
         if self.delay == 0:
             self.delay = self._find_diameter_bound(self._flood)
-        else:
-            for _ in range(self.delay):
-                self.mixer.carry(self._flood)
+            return self.answer()
+        end = self.mixer.rounds + self.delay
+        for hop in range(1, self.delay + 1):
+            self.mixer.carry(self._flood)
+            if self._stops_after(hop, self._flood):
+                break  # the ranks find the same answer among themselves, and the hops count
+        self.mixer.rounds = end
         return self.answer()
+
+    def _stops_after(self, hops: int, flood: Flood) -> bool:
+        return bool(self.pause and hops % self.mixer.longest_flood(flood) == 0 and self.pause())
 
     def _find_diameter_bound(self, flood: Flood) -> int:
         """The search outlasts the bound that it finds, so `flood` completes beside it."""
         site = self.mixer.site
-        search = DiameterSearch(site.block)
+        search = self.search = self.search or DiameterSearch(site.block)
+        self.mixer.rounds += search.rounds
         while True:
             self.mixer.carry(search, flood)
             unsettled, depth = float(not search.settled), float(search.depth)
             if site.block.n_components > 1:
                 unsettled, depth = site.halo.maximum(np.array([unsettled, depth]))
             if not unsettled:
+                self.search = None
                 return max(1, 2 * int(depth))
+            if self._stops_after(search.rounds, flood):
+                raise SearchStopped
 
     def arrays(self) -> dict[str, Floats]:
         return {} if self._flood is None else {"flood": self._flood.rows}

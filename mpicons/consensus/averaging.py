@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Flags, Floats, Ints
+from mpicons.consensus import rounding
 from mpicons.consensus.agreement import Agreement, split
-from mpicons.consensus.certificate import Carry, Certificate, roundings
+from mpicons.consensus.certificate import Carry, Certificate, half_ulp
 from mpicons.consensus.driver import Progress, Task
 from mpicons.consensus.options import Options
 from mpicons.consensus.schedules import Check, Schedule
@@ -33,6 +34,12 @@ class Method:
     """For each component, the rounds without progress that count as a stall."""
     may_move_momentum: bool
     """Whether the run may change to the link kernel: see `Averaging._guard_precision`."""
+    rounded_input: bool = False
+    """The values stand for numbers up to half an ulp away."""
+
+    @property
+    def keeps_weights(self) -> bool:
+        return self.kernel[0] == "push-sum"
 
 
 def coefficient_table(
@@ -61,6 +68,7 @@ class Averaging(Task):
         self._kept: Floats | None = None  # those of components that have stopped meanwhile
         self._remaining: float | None = None
         self.momentum_on_links = False
+        self.counts_hubs = True
 
     @property
     def certificate(self) -> Certificate:
@@ -86,6 +94,8 @@ class Averaging(Task):
     ) -> None:
         """Go on from whatever the kernel holds; see `Certificate.start`."""
         options, now, count = self._options, self._mixer.rounds, self._block.n_components
+        if self._method.rounded_input:
+            carry = carry._replace(error=carry.error + half_ulp(reference))
         self._certificate.start(self._mixer.kernel, extremes, reference, carry)
         self.first_round, self.began = first_round, now
         self.limits = [options.tol, options.atol, options.max_rounds]
@@ -123,12 +133,10 @@ class Averaging(Task):
             if delay:
                 self._asked = self._mixer.kernel.values()
                 return
-        exposure, degree = np.zeros(len(self.due)), self._mixer.site.mean_degree
+        exposure = np.zeros(len(self.due))
         for component in _numbers(self.due):
             since = self.asked_at - int(self.checked_at[component])
-            exposure[component] = roundings(
-                since, self._amplification(component), degree[component]
-            )
+            exposure[component] = self._roundings(component, since)
         self.checked_at[self.due] = self.asked_at
         diverged = self._certificate.update(self._agreement.answer(), self.due, exposure)
         if diverged.any():
@@ -136,6 +144,12 @@ class Averaging(Task):
             self._certificate.fall_back(diverged)
         asked, self.asked_at, self._asked = self._asked, None, None
         self._decide(self.due & ~diverged, delay, asked)
+
+    def _roundings(self, component: int, rounds: int) -> float:
+        site = self._mixer.site
+        if self._method.keeps_weights:  # the rounds during a flood come before any recentring
+            return rounding.push_sum(rounds + self._agreement.delay, site.max_degree[component])
+        return rounding.two_tap(rounds, self._amplification(component), site.mean_degree[component])
 
     def _amplification(self, component: int) -> float:
         return 1.0 if self.momentum_on_links else self._schedules[component].amplification()
@@ -245,6 +259,9 @@ class Averaging(Task):
         self.restore(state["run"])
         self.choose_kernel()
         self._certificate.restore(state["certificate"])
+        if self._method.keeps_weights and "counts_hubs" not in state["run"]:
+            # The first release allowed as little as 3 roundings a round.
+            self._certificate.drift *= self._mixer.site.max_degree[:, None] + 3
         for number, saved in state["schedules"].items():
             self._schedules[int(number)] = self._method.schedule(int(number))
             self._schedules[int(number)].restore(saved)

@@ -13,11 +13,11 @@ import numpy as np
 
 from mpicons.arrays import Array, Flags, Floats, scale_in_place
 from mpicons.consensus.agreement import split
+from mpicons.consensus.rounding import EPSILON
 from mpicons.consensus.state import Stateful
 from mpicons.kernels.base import Kernel
 from mpicons.kernels.block import Block
 
-EPSILON = 2.0**-53
 LARGEST = np.finfo(float).max
 RECENTRE_AFTER = 16  # once the spread has shrunk this many times
 GROWTH_LIMIT = 1e6
@@ -32,14 +32,10 @@ def tolerated(reference: Floats, tol: float, atol: float, exponent: Floats | int
     return np.maximum(relative, np.ldexp(np.maximum(atol, 4 * ulp), power))
 
 
-def roundings(rounds: int, amplification: float, degree: float) -> float:
-    """How many roundings' worth the mean is taken to drift in some rounds.
-
-    This is a model, not a proof. A round rounds each value about once, more if the mean degree is
-    high, and momentum multiplies the error by up to `amplification`. Errors mostly cancel over
-    nodes and rounds; allowing for one in 32 not to is about ten times the worst drift measured.
-    """
-    return (rounds * (3 + amplification / 32) + 4 * amplification) * max(1.0, degree / 32)
+def half_ulp(extremes: Floats) -> Floats:
+    """The most that turning numbers with these extremes into float64 can have moved any."""
+    largest = np.minimum(np.maximum(*map(abs, split(extremes))), 1e308)
+    return np.maximum(np.spacing(largest) / 2, 5e-324)
 
 
 class Carry(NamedTuple):

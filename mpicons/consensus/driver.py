@@ -9,7 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from mpicons.arrays import Floats
-from mpicons.consensus.agreement import Agreement
+from mpicons.consensus.agreement import Agreement, SearchStopped
+from mpicons.consensus.flooding import DiameterSearch
 from mpicons.consensus.state import Stateful
 from mpicons.parallel.team import RankFailure
 
@@ -70,6 +71,8 @@ class Hooks:
     any_callback: bool = False
     any_observer: bool = False
     """Whether any rank has one. The keeper is on all ranks or on none."""
+    rounded_input: bool = False
+    """Whether any rank's values were rounded on their way to float64."""
     failure: Exception | None = None
     """What the callback or the observer raised. The other ranks hear with the next agreement."""
 
@@ -129,9 +132,19 @@ class Driver:
         self._finished: list[dict[str, Any]] = []
         self._saved = hooks.keeper.load() if hooks.keeper else None
         self.resumed_at: int | None = self._saved.state["rounds"] if self._saved else None
+        if hooks.keeper:
+            agreement.pause = self._pause
+        if self._saved and "search" in self._saved.node_arrays:
+            self._resume_search(self._saved)
 
     def run(self, task: Task, last: bool = True) -> None:
         """Neighbor-collective. Until the task finishes, or the run stops at a checkpoint."""
+        try:
+            self._run(task, last)
+        except SearchStopped:
+            self.stopped = True
+
+    def _run(self, task: Task, last: bool) -> None:
         saved = self._saved
         if saved and len(self._finished) < len(saved.state["finished"]):
             task.restore(saved.state["finished"][len(self._finished)])
@@ -150,8 +163,8 @@ class Driver:
 
     def _loop(self, task: Task) -> None:
         hooks, agreement = self.hooks, self.agreement
-        longest = 1 if hooks.any_observer else self.mixer.longest_batch()
         while not task.finished and not self.stopped:
+            longest = 1 if hooks.any_observer else self.mixer.longest_batch()
             if rounds := min(task.wait(), longest):
                 self.mixer.advance(*task.coefficients(rounds))
                 self._observe(task)
@@ -174,6 +187,24 @@ class Driver:
         if self.hooks.failure:
             return Wish.FAIL
         return self.hooks.keeper.wish() if self.hooks.keeper else Wish.GO_ON
+
+    def _pause(self) -> bool:
+        """Neighbor-collective. Within an agreement, only a search for the diameter can be saved."""
+        assert self.hooks.keeper is not None
+        mixer, search = self.mixer, self.agreement.search
+        wish = mixer.site.halo.maximum(np.array([float(self.hooks.keeper.wish())]))[0]
+        if wish and search:
+            state = {"rounds": mixer.rounds, "earlier_rounds": mixer.earlier_rounds}
+            state["search_rounds"] = search.rounds
+            self.hooks.keeper.save(Snapshot(state, {"search": search.rows}, {}))
+        return bool(wish == Wish.SAVE_AND_STOP)
+
+    def _resume_search(self, saved: Snapshot) -> None:
+        """The few rounds before the search are done again."""
+        search = self.agreement.search = DiameterSearch(self.mixer.site.block)
+        search.rows[:], search.rounds = saved.node_arrays["search"], saved.state["search_rounds"]
+        self.mixer.earlier_rounds, self._saved = saved.state["earlier_rounds"], None
+        self.agreement.delay = 0
 
     def _obey(self, task: Task) -> None:
         granted = self.agreement.granted

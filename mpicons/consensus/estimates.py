@@ -7,6 +7,7 @@ import numpy as np
 from mpicons import seeded, theory
 from mpicons.arrays import Flags, Floats
 from mpicons.consensus.agreement import Agreement, both_signs, split
+from mpicons.consensus.averaging import CONVERGED, DIVERGED, MAX_ROUNDS
 from mpicons.consensus.driver import Progress, Task
 from mpicons.consensus.options import Options
 
@@ -60,6 +61,11 @@ class Estimate(Task):
 
     def _finish(self) -> None:
         self.finished, self.spent = True, self._mixer.rounds
+
+    def reason(self) -> int:
+        if self.settled.all():
+            return CONVERGED
+        return DIVERGED if self.failed.any() else MAX_ROUNDS
 
     def wait(self) -> int:
         return self.until - self._mixer.rounds
@@ -198,6 +204,8 @@ class FilteredIteration(Estimate):
         self.until = self._mixer.rounds + min(left, self.stride)
         reserve = left + 1 + 3 * self._agreement.delay
         capped = self._mixer.rounds + reserve > self._options.max_rounds
+        if self.stages > self.MOST_STAGES:
+            self.failed |= self._open()
         if left == 0 or capped or self.stages > self.MOST_STAGES:
             self._finish()
 

@@ -43,14 +43,14 @@ class DiameterSearch(Flood):
         tickets = seeded.mix(block.ids) >> np.uint64(11)
         super().__init__(block, np.column_stack([tickets + 0.0, np.zeros(block.n_owned)]))
         self._entry_rows = run_numbers(block.indptr)
-        self._rounds = 0
+        self.rounds = 0
 
     def step(self, ghosts: Floats) -> None:
-        self._rounds += 1
+        self.rounds += 1
         heard, (ticket, depth) = self._heard(ghosts), self.rows.T
         before = ticket.copy()
         self._raise_to(ticket, heard[:, 0])
-        depth[ticket != before] = self._rounds
+        depth[ticket != before] = self.rounds
         self._raise_to(depth, np.where(heard[:, 0] == ticket[self._entry_rows], heard[:, 1], 0.0))
 
     @property
@@ -60,4 +60,4 @@ class DiameterSearch(Flood):
     @property
     def settled(self) -> bool:
         """Whether all the owned nodes know."""
-        return self._rounds >= 3 * self.depth + 2
+        return self.rounds >= 3 * self.depth + 2

@@ -1,7 +1,6 @@
 """When to save a run, and whether a saved one is the run that was asked for."""
 
 import contextlib
-import logging
 import math
 import os
 import time
@@ -12,14 +11,15 @@ from typing import Any
 
 from mpicons.arrays import Floats
 from mpicons.consensus.driver import Snapshot, Wish
-from mpicons.consensus.options import Options, flag
-from mpicons.errors import InputError, counted
+from mpicons.consensus.options import Options
+from mpicons.errors import InputError, counted, warn
 from mpicons.io.checkpoint import file
 from mpicons.io.checkpoint.fingerprints import fingerprints
 from mpicons.io.checkpoint.folder import Folder
 from mpicons.parallel.signals import Listener, listening
 from mpicons.setup.site import Site
 from mpicons.version import __version__
+from mpicons.wording import flag
 
 __all__ = ["keeping", "listening"]
 
@@ -28,8 +28,6 @@ _SLOW_DISK = 5e7  # bytes a second, assumed until a save has been timed
 _ABOUT_SAVING = ("checkpoint", "checkpoint_every", "time_limit")
 _MAY_MOVE = {"tol": "fall", "atol": "fall", "max_rounds": "rise"}
 _COMMANDS = {"average": "run", "track": "track"}
-
-log = logging.getLogger("mpicons")
 
 
 def _identity(site: Site, options: Options, what: str, values: Floats) -> dict[str, Any]:
@@ -167,7 +165,7 @@ class FolderKeeper:
         if Wish.SAVE_AND_STOP in team.allgather(self._wished):
             raise InputError(team.broadcast(f"The run stopped unsaved. {error} {left}")) from None
         if team.rank == 0 and not self._failing:
-            log.warning("The run goes on unsaved. %s %s", error, left)
+            warn(f"The run goes on unsaved. {error} {left}")
         self._failing = True
 
     def load(self) -> Snapshot | None:

@@ -44,6 +44,7 @@ def choose_method(
     agreement: Agreement,
     steps: dict[int, list[float]] | None,
     tracking: bool,
+    rounded_input: bool,
 ) -> Method:
     """`gaps` are given or estimated; two-tap needs them, and so does `auto` for fixed rounds."""
     name, chance = options.method, options.link_failure or 0.0
@@ -73,4 +74,5 @@ def choose_method(
     if name == "push-sum":
         kernel = "push-sum", options.packet_loss or 0.0
     has_momentum = name in ("auto", "two-tap") and not chance
-    return Method(kernel, schedule, _patience(site, options), has_momentum and not tracking)
+    patience = _patience(site, options)
+    return Method(kernel, schedule, patience, has_momentum and not tracking, rounded_input)

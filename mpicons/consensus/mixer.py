@@ -9,6 +9,7 @@ import numpy as np
 
 from mpicons.arrays import Floats
 from mpicons.errors import require_choice
+from mpicons.kernels.availability import can_compile
 from mpicons.kernels.base import Kernel
 from mpicons.kernels.two_tap import TwoTapNumpy
 from mpicons.setup.site import Site
@@ -26,9 +27,15 @@ LOOP_CALLS, LOOP_FORESIGHT, SMALL_BLOCK = 8, 10, 4000
 
 
 def forced_kernel() -> str | None:
+    """What this rank's environment asks for."""
     if choice := os.environ.get("MPICONS_KERNEL"):
         require_choice("MPICONS_KERNEL", choice, ("numpy", "numba"))
-    return choice or None
+    return (choice or None) if can_compile() else "numpy"
+
+
+def common_kernel(choices: list[str | None]) -> str | None:
+    """All ranks must change kernel together, and NumPy is open to all."""
+    return next((kernel for kernel in ("numpy", "numba") if kernel in choices), None)
 
 
 class Rider(Protocol):
@@ -44,7 +51,7 @@ class Rider(Protocol):
 class Mixer:
     """Owns the kernel. Both kinds give the same bits, so it may change kind between any rounds."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, forced: str | None) -> None:
         self.site = site
         self.kernel: Kernel
         self.rider: Rider | None = None
@@ -53,7 +60,7 @@ class Mixer:
         self.earlier_rounds = 0
         """In the calls before it, so that each call meets new faults."""
         self.compile_seconds = 0.0
-        self._forced = forced_kernel()
+        self._forced = forced
         self.compiled = self._forced == "numba"
         self._work, self._calls = 0.0, 0
         self._layout: Layout | None = None
@@ -102,9 +109,19 @@ class Mixer:
 
     def longest_batch(self) -> int:
         """Rounds that take a fraction of a second, and whose coefficients take little memory."""
-        by_time = 4e8 / ((self._entries + ROUND_OVERHEAD) * self.kernel.columns)
+        work = (self._entries + ROUND_OVERHEAD) * self.kernel.columns
+        if self.rider:
+            by_time: float = self.longest_flood(self.rider)
+        elif self.compiled and not self.kernel.edge_arrays:
+            by_time = max(4e8 / work, 64)  # shorter batches would lose the cache
+        else:
+            by_time = 4e7 / work
         by_memory = 2**20 // self.site.block.n_components
-        return int(max(1, min(max(by_time, 64), by_memory, 1024)))
+        return int(max(1, min(by_time, by_memory, 1024)))
+
+    def longest_flood(self, rider: Rider) -> int:
+        """Hops that take a fraction of a second."""
+        return int(max(1, 1e7 // ((self._entries + ROUND_OVERHEAD) * rider.width)))
 
     def advance(self, a: Floats, b: Floats) -> None:
         """Neighbor-collective. One round for each row of the coefficients."""

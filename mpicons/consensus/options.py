@@ -8,6 +8,7 @@ from typing import Any
 
 from mpicons import theory
 from mpicons.errors import InputError, require_choice
+from mpicons.wording import flag
 
 METHODS = ("auto", "two-tap", "plain", "polyfilter", "push-sum")
 DEFAULT_MAX_ROUNDS = 10_000_000
@@ -42,10 +43,6 @@ _RANGES: dict[str, tuple[type, float, float, str]] = {
     "checkpoint_every": (float, 0, math.inf, "seconds, from 0 up"),
     "time_limit": (float, _ABOVE_ZERO, math.inf, "seconds, above 0"),
 }
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -111,7 +108,9 @@ class Options:
 
     @property
     def given_gap(self) -> float | None:
-        return self.gap if self.lambda2 is None else 1 - self.lambda2
+        """Held above the smallest gap that float64 can tune to."""
+        gap = self.gap if self.lambda2 is None else 1 - self.lambda2
+        return gap and max(gap, theory.SMALLEST_GAP)
 
     @property
     def predictor(self) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Flags, Floats
+from mpicons.consensus import rounding
 from mpicons.consensus.agreement import Agreement, both_signs, split
 from mpicons.consensus.auto import Memory
 from mpicons.consensus.averaging import DIVERGED, RUNNING, Averaging, Method
@@ -24,6 +25,8 @@ class Trail:
     arrays: dict[str, Floats]
     readings: Floats
     carry: Carry
+    age: Floats
+    fresh_accuracy: Floats
 
 
 class Tracking(Task):
@@ -49,6 +52,12 @@ class Tracking(Task):
         shape = len(series), len(agreement.mixer.site.sizes), series.shape[2]
         self.estimate, self.bound = np.zeros(shape), np.zeros(shape)
         self.rounds, self.reason = np.zeros((2, len(series)), np.int64)
+        self.uninformative = np.zeros(len(series), bool)
+        """By step: a bound exceeds the spread of the readings."""
+        self.age = np.zeros(shape[1])
+        """By component: the rounds from its last start afresh to the beginning of this step."""
+        self.fresh_accuracy = np.ones(shape[1:])
+        """The bound over the spread, in the last step that started afresh."""
 
     @property
     def values(self) -> Floats:
@@ -62,6 +71,7 @@ class Tracking(Task):
             self._current.begin()
         else:
             self._mixer.kernel.restore(self._trail.arrays)
+            self.age, self.fresh_accuracy = self._trail.age, self._trail.fresh_accuracy
             self._begin_step(self._trail.readings, self._trail.carry, first_round=0)
 
     def _start_afresh(self, which: Flags, readings: Floats) -> None:
@@ -81,14 +91,29 @@ class Tracking(Task):
         self._mixer.kernel.add(change)
         agreed = self._agreement.now(np.concatenate([both_signs(readings), abs(change)], axis=1))
         extremes, fresh, moved = agreed[:, : 2 * k], agreed[:, 2 * k : 4 * k], agreed[:, 4 * k :]
-        rounded = np.spacing(moved) + np.spacing(np.maximum(*map(abs, split(extremes))))
-        carry = carry._replace(error=carry.error + rounded)
+        carry = carry._replace(error=carry.error + self._error_of_change(moved, extremes))
         if (afresh := self._better_afresh(extremes, fresh, carry.error)).any():
             self._start_afresh(afresh, readings)
             extremes = np.where(afresh[:, None], fresh, extremes)
             carry = Carry(*np.where(afresh[:, None], 0.0, carry))
+            self.age = np.where(afresh, 0.0, self.age)
         self._current = Averaging(self._agreement, self._options, self._method, readings)
         self._current.begin_with(extremes, fresh, carry, first_round)
+
+    def _error_of_change(self, moved: Floats, extremes: Floats) -> Floats:
+        """How far adding changes of up to `moved` may have taken the state's mean from the true."""
+        site, method = self._mixer.site, self._method
+        ulp = np.spacing(np.maximum(*map(abs, split(extremes))))
+        if not method.keeps_weights:  # the two taps round differently, and momentum carries that on
+            gains = [method.schedule(part).amplification() for part in range(len(site.sizes))]
+            return np.spacing(moved) + ulp * np.array(gains)[:, None]
+        # The changes are shared among the weights, whose sum has drifted from the count of nodes.
+        off = rounding.EPSILON * rounding.push_sum_total(self.age, site.max_degree)
+        return (
+            np.spacing(moved)
+            + ulp * rounding.PUSH_SUM_STEP
+            + moved * (off / np.maximum(1 - off, 0))[:, None]
+        )
 
     def _better_afresh(self, state: Floats, fresh: Floats, error: Floats) -> Flags:
         """The components that should start from their readings, which sheds all carried error."""
@@ -98,7 +123,8 @@ class Tracking(Task):
         if options.rounds is None:
             usable &= (spread < fresh_spread).any(axis=1, keepdims=True)
         else:  # with few rounds a step, starting again would cost many steps of accuracy
-            usable |= np.isfinite(spread) & (error < fresh_spread / 1024)
+            affordable = fresh_spread * np.minimum(self.fresh_accuracy, 1 / 1024)
+            usable |= np.isfinite(spread) & (error < affordable)
         return np.asarray(~usable.all(axis=1))
 
     def wait(self) -> int:
@@ -110,6 +136,7 @@ class Tracking(Task):
     def _leave(self) -> Carry:
         carry = self._current.certificate.leave(self._mixer.kernel)
         carry.error[self._current.reason == DIVERGED] = np.inf
+        self.age = self.age + 1 + (self._mixer.rounds - self._current.began)
         return carry
 
     def check(self) -> None:
@@ -122,12 +149,21 @@ class Tracking(Task):
         self.bound[step] = current.certificate.bound()
         self.rounds[step] = self._mixer.rounds - current.first_round
         self.reason[step] = current.reason.max()
+        self._review(current.certificate.reference, self.bound[step])
         self._learn(current)
         if step + 1 == len(self._series):
             self.finished = True
         else:
             self.step += 1
             self._begin_step(self._series[step], self._leave(), self._mixer.rounds)
+
+    def _review(self, readings: Floats, bound: Floats) -> None:
+        """Hold a finished step's bound against the extremes of its readings."""
+        spread = np.subtract(*split(readings))
+        wanted = tolerated(readings, self._options.tol, self._options.atol)
+        self.uninformative[self.step] = (bound > spread + wanted).any()
+        measured = (self.age == 0)[:, None] & (spread > 0) & np.isfinite(spread)
+        self.fresh_accuracy = np.where(measured, bound / spread, self.fresh_accuracy)
 
     def abandon(self) -> None:
         """For a run that stops at a checkpoint: the steps not reached have no answer."""
@@ -138,9 +174,8 @@ class Tracking(Task):
     def trail(self) -> Trail:
         """Once finished."""
         carry = self._leave()
-        return Trail(
-            self._method.kernel, self._mixer.kernel.arrays(), self._series[-1].copy(), carry
-        )
+        arrays, readings = self._mixer.kernel.arrays(), self._series[-1].copy()
+        return Trail(self._method.kernel, arrays, readings, carry, self.age, self.fresh_accuracy)
 
     def progress(self) -> Progress:
         return replace(self._current.progress(), step=self.step)
@@ -156,6 +191,7 @@ class Tracking(Task):
         return {"history": self._values.reshape(len(self._values), -1), **self._current.arrays()}
 
     def resume(self, state: dict[str, Any], arrays: dict[str, Floats]) -> None:
+        self.age[:] = self._mixer.earlier_rounds + self._mixer.rounds  # unless it was saved
         self.restore(state["steps"])
         if self.step and state["current"]["run"]["limits"][:2] != [
             self._options.tol,

@@ -4,7 +4,6 @@ With W = I − Σ w_e·b_e·b_eᵀ over the edges, and weights of any sign: mini
 −sI ⪯ W − J ⪯ sI.
 """
 
-import logging
 import math
 import warnings
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Floats, Ints, run_numbers
-from mpicons.errors import InputError
+from mpicons.errors import InputError, warn
 from mpicons.graph.rows import Rows
 from mpicons.graph.weights import laplacian, metropolis
 
@@ -65,10 +64,9 @@ def optimal_weights(rows: Rows) -> Floats:
         if tolerance <= best[0] / 100 and abs(claimed - best[0]) <= ACCURACY * best[0]:
             break
     else:
-        logging.getLogger("mpicons").warning(
+        warn(
             "the solver for optimal weights did not settle. The best that it found converge, "
-            "with a gap of %.3g, but faster ones may exist.",
-            best[0],
+            f"with a gap of {best[0]:.3g}, but faster ones may exist."
         )
     # Rounding hides the last bits, which vary with the linear algebra library's threads.
     return np.rint(best[1] * 2.0**26) / 2.0**26

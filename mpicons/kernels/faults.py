@@ -14,6 +14,10 @@ from mpicons.graph.csr import IN, OUT
 from mpicons.kernels.base import Kernel, RowSums
 from mpicons.kernels.block import Block
 
+LEAST_WEIGHT = 2.0**-500
+"""Along one-way links a push-sum weight may halve at every hop. One that falls under this is lifted
+to it, with its sums: the ratio lives on, and the mass that this adds is far below rounding."""
+
 
 class _Unreliable(Kernel):
     def __init__(
@@ -199,6 +203,8 @@ class PushSum(_Unreliable):
         np.copyto(self._in_flight, 0.0, where=arrives)
         running = block.at_nodes(running)[:, None]
         np.add(shares[: block.n_owned], received, out=self._mass, where=running)
+        if (light := np.flatnonzero(self._mass[:, -1] < LEAST_WEIGHT)).size:
+            self._mass[light] *= LEAST_WEIGHT / self._mass[light, -1:]
 
     def run_alone(self, a: Floats, b: Floats) -> None:
         if self._loops is None:
@@ -211,5 +217,5 @@ class PushSum(_Unreliable):
         self._loops.push_rounds(
             self.block.indptr, self.block.columns, self._incoming, self._ways, self._parts,
             self._mass, self._local, self._in_flight, self._keys, self._threshold, self.clock,
-            b, start, stop,
+            LEAST_WEIGHT, b, start, stop,
         )  # fmt: skip

@@ -58,7 +58,8 @@ def link_rounds(
 
 @compiled(
     "void(int64[::1], int32[::1], boolean[::1], float64[:, ::1], int64[::1], float64[:, ::1],"
-    " float64[:, ::1], float64[:, ::1], uint64[::1], uint64, int64, float64[:, ::1], int64, int64)"
+    " float64[:, ::1], float64[:, ::1], uint64[::1], uint64, int64, float64, float64[:, ::1],"
+    " int64, int64)"
 )
 def push_rounds(
     indptr: Ints,
@@ -72,6 +73,7 @@ def push_rounds(
     keys: Array,
     threshold: Any,
     clock: int,
+    least_weight: float,
     b: Floats,
     start: int,
     stop: int,
@@ -93,3 +95,7 @@ def push_rounds(
                         total += owed if arrives else 0.0
                         in_flight[entry, column] = 0.0 if arrives else owed
                 mass[node, column] = shares[node, column] + total
+            if mass[node, width - 1] < least_weight:
+                lift = least_weight / mass[node, width - 1]
+                for column in range(width):
+                    mass[node, column] *= lift

@@ -18,6 +18,19 @@ def joined(pieces: dict[int, Array]) -> Ints:
     return np.concatenate([np.zeros(0, np.int64), *pieces.values()])
 
 
+def positions_among(team: Team, ids: Ints) -> Ints:
+    """Collective. Where each of these ascending ids comes among those of all the ranks."""
+    ends = [end for pair in team.allgather(ids[:1].tolist() + ids[-1:].tolist()) for end in pair]
+    cuts = np.linspace(min(ends), max(ends), team.size + 1)[1:-1]
+    places = split_by_rank(np.searchsorted(cuts, ids), team.size)
+    asked = team.deliver({rank: ids[at] for rank, at in places.items()})
+    ordered = np.sort(joined(asked))
+    before = sum(team.allgather(len(ordered))[: team.rank])
+    return joined(
+        team.deliver({r: before + ordered.searchsorted(some) for r, some in asked.items()})
+    )
+
+
 class Directory:
     """Rank `id mod size` keeps the number that the id's owner registered for it."""
 

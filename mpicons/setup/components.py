@@ -6,22 +6,15 @@ from mpicons.arrays import Ints, distinct, find, offsets
 from mpicons.errors import InputError, counted
 from mpicons.graph.components import component_of
 from mpicons.graph.csr import Nodes, from_edges
+from mpicons.graph.limits import require_room_for_components
 from mpicons.graph.rows import Rows
 from mpicons.parallel.directory import Directory
 from mpicons.parallel.team import Team
 
 
-def _listed(sizes: Ints) -> str:
+def listed_sizes(sizes: Ints) -> str:
     largest = np.sort(sizes)[::-1][:6]
     return ", ".join(f"{size:,}" for size in largest) + (", ..." if len(sizes) > 6 else "")
-
-
-def not_strongly_connected(sizes: Ints) -> InputError:
-    return InputError(
-        f"Push-sum needs a path both ways between any two nodes, but the one-way links split the "
-        f"graph into {len(sizes):,} strong components (sizes {_listed(sizes)}). Use "
-        "--component largest, or --two-way if every link works in both directions."
-    )
 
 
 def select(rows: Rows, component: Ints, sizes: Ints, choice: str | None) -> tuple[Rows, list[str]]:
@@ -30,10 +23,12 @@ def select(rows: Rows, component: Ints, sizes: Ints, choice: str | None) -> tupl
         return rows, []
     if choice is None:
         raise InputError(
-            f"The graph has {len(sizes):,} components (sizes {_listed(sizes)}), and a node cannot "
-            "learn values that it has no path to. Use --component largest, or --component each."
+            f"The graph has {len(sizes):,} components (sizes {listed_sizes(sizes)}), and a node "
+            "cannot learn values that it has no path to. Use --component largest, or "
+            "--component each."
         )
     if choice == "each":
+        require_room_for_components(len(sizes), len(rows.ids))
         return rows.with_data(component=component), [f"{len(sizes):,} components, each on its own"]
     dropped = counted(int(sizes.sum() - sizes.max()), "node")
     note = f"kept the largest of {len(sizes):,} components and dropped {dropped}"

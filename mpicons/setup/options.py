@@ -1,12 +1,24 @@
 """The choices that shape a network, as opposed to one run on it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from mpicons.errors import InputError, require_choice
+from mpicons.wording import flag
+
+
+def names_in(columns: Any, option: str) -> tuple[Any, ...]:
+    """One name, or any sequence of names."""
+    if isinstance(columns, str):
+        return (columns,)
+    if not isinstance(columns, Iterable):
+        raise InputError(f"{option} cannot be {columns!r}. Give a list of names.")
+    return tuple(columns.tolist() if isinstance(columns, np.ndarray) else columns)
 
 
 @dataclass(frozen=True)
@@ -32,10 +44,16 @@ class GraphOptions:
             raise InputError(f"--radius cannot be {radius!r}. Give a number above 0.")
         for name in ("edge_columns", "coordinates"):
             if isinstance(columns := getattr(self, name), str):
-                object.__setattr__(self, name, tuple(part.strip() for part in columns.split(",")))
+                columns = [part.strip() for part in columns.split(",")]
+            if columns is not None:
+                object.__setattr__(self, name, names_in(columns, flag(name)))
+        for name in ("geo", "two_way"):
+            if not isinstance(switch := getattr(self, name), int | np.bool_):
+                raise InputError(f"{name}= cannot be {switch!r}. Give True or False.")
 
     def refuse_reading_options(self, kind: str) -> None:
         for name in ("format", "edge_columns", "coordinates", "radius", "geo"):
             if getattr(self, name):
-                flag = name.replace("_", "-")
-                raise InputError(f"--{flag} is for graph files, and this is {kind}. Leave it out.")
+                raise InputError(
+                    f"{flag(name)} is for graph files, and this is {kind}. Leave it out."
+                )

@@ -9,6 +9,7 @@ from mpicons.errors import InputError
 from mpicons.graph.rows import Rows
 from mpicons.parallel.directory import Directory, split_by_rank
 from mpicons.parallel.team import Team
+from mpicons.setup.labelled import within_range
 from mpicons.setup.options import GraphOptions
 from mpicons.setup.sources import Origin, Share, from_pieces
 
@@ -65,5 +66,6 @@ def share_from_own(team: Team, nodes: Any, edges: Any, options: GraphOptions) ->
     tails, heads = tails[by_row], heads[by_row]
     new = first_of_run(tails) | first_of_run(heads)
     rows = Rows(ids, offsets(np.bincount(find(ids, tails[new]), minlength=len(ids))), heads[new])
-    origin = Origin(total, np.array([total]), None)
+    zero_based = all(team.allgather(within_range(ids, total)))
+    origin = Origin(total, np.array([total]), None, zero_based=zero_based)
     return from_pieces(team, rows, options, origin, None, connected=False), order

@@ -33,6 +33,9 @@ class Site:
     """The smallest |W_ij| that is not zero."""
     mean_degree: Floats
     """With several components, an upper bound on it."""
+    max_degree: Floats
+    stochastic: bool
+    """W is known to have no negative entry, so no eigenvalue lies outside [−1, 1]."""
 
     @cached_property
     def least_gap(self) -> Floats:
@@ -94,10 +97,12 @@ def build_site(team: Team, rows: Rows, sizes: Ints, weights: str | Floats) -> Si
         rows.ids, ghost_ids, rows.indptr, columns, np.zeros(0), rows.direction, send_rows,
         component, len(sizes),
     )  # fmt: skip
+    stochastic = isinstance(weights, str)
     if isinstance(weights, str):
         weights = _local_weights(weights, block, halo)
     block = replace(block, weights=weights)
     entries = sum(team.allgather(len(columns)))
     low, least = facts.low_end(block, halo), facts.least_weight(block, halo)
-    mean_degree = np.minimum(facts.highest_degree(block, halo), entries / sizes)
-    return Site(team, halo, block, sizes, entries, low, least, mean_degree)
+    max_degree = facts.highest_degree(block, halo)
+    mean_degree = np.minimum(max_degree, entries / sizes)
+    return Site(team, halo, block, sizes, entries, low, least, mean_degree, max_degree, stochastic)

@@ -21,6 +21,7 @@ from mpicons.graph.rows import Rows
 from mpicons.parallel.directory import split_by_rank
 from mpicons.parallel.team import Team
 from mpicons.setup import components
+from mpicons.setup.labelled import within_range
 from mpicons.setup.options import GraphOptions
 
 
@@ -36,6 +37,8 @@ class Origin:
     """Of its strong components, if one-way links leave push-sum unable to run."""
     notes: tuple[str, ...] = ()
     read_seconds: float = 0.0
+    zero_based: bool = False
+    """Its labels are the integers 0 to n − 1, in any order."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,9 @@ def survey(graph: Graph, options: GraphOptions, push_sum: bool) -> tuple[Rows, O
         strong_sizes = np.bincount(component_of(rows, strong=True))
         if len(strong_sizes) == (len(sizes) if options.component == "each" else 1):
             strong_sizes = None
-    return rows, Origin(graph.n_nodes, sizes, strong_sizes, (*graph.notes, *notes))
+    zero_based = within_range(graph.nodes.labels, graph.n_nodes)
+    notes = [*graph.notes, *notes]
+    return rows, Origin(graph.n_nodes, sizes, strong_sizes, tuple(notes), zero_based=zero_based)
 
 
 def _from_whole(team: Team, source: Any, options: GraphOptions, seed: int, push_sum: bool) -> Share:
@@ -145,7 +150,7 @@ def _from_generator(
         lambda: require_room(text, n, generator.n_edges, ranks=team.size, ranks_on_host=crowd)
     )
     rows = team.agreed(lambda: generator.rows(team.rank, team.size))
-    origin = Origin(n, np.array([n]), None, read_seconds=time.perf_counter() - began)
+    origin = Origin(n, np.array([n]), None, (), time.perf_counter() - began, zero_based=True)
     return from_pieces(
         team, rows, options, origin, lambda: Nodes(np.arange(n), numbered=True), generator.connected
     )
@@ -163,9 +168,9 @@ def _from_folder(team: Team, path: Path, options: GraphOptions) -> Share:
         None if options.two_way or not manifest.strong_sizes else np.array(manifest.strong_sizes)
     )
     notes = (f"read a partition into {manifest.parts}", *manifest.notes)
-    origin = Origin(
-        manifest.nodes, np.array([manifest.nodes]), strong, notes, time.perf_counter() - began
-    )
+    n = manifest.nodes
+    zero_based = all(team.allgather(within_range(rows.node_data.get("labels", rows.ids), n)))
+    origin = Origin(n, np.array([n]), strong, notes, time.perf_counter() - began, zero_based)
     return from_pieces(
         team, rows, options, origin, lambda: folder.read_nodes(path), manifest.components == 1
     )

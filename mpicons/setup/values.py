@@ -1,7 +1,7 @@
 """From any form of values to the rows of the nodes that a rank owns."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,14 @@ from mpicons import seeded
 from mpicons.arrays import Array, Floats, find
 from mpicons.errors import InputError, did_you_mean
 from mpicons.graph.csr import Nodes
+from mpicons.setup.floats import Rounded, as_floats, require_finite
+from mpicons.setup.labelled import (
+    by_label,
+    chosen_columns,
+    has_default_index,
+    is_frame,
+    is_mapping,
+)
 from mpicons.setup.placement import Placement
 
 if TYPE_CHECKING:
@@ -33,60 +41,45 @@ def start_values(placement: Placement, kind: str, seed: int) -> Floats:
     return sum(placement.coordinates.T, start=np.zeros(len(ids)))
 
 
-def is_mapping(values: Any) -> bool:
-    """A dict, or anything labelled in one dimension, such as a pandas Series."""
-    return isinstance(values, Mapping) or (
-        hasattr(values, "items") and getattr(values, "ndim", 0) == 1
-    )
+def _goes_by_label(values: Any, placement: Placement) -> bool:
+    """A DataFrame's default index holds labels only if it lists exactly the graph's own."""
+    if not is_frame(values):
+        return is_mapping(values)
+    origin = placement.origin
+    return not has_default_index(values) or (origin.zero_based and len(values) == origin.n_ids)
 
 
-def as_floats(values: Any, axes: tuple[int, ...] = (1, 2)) -> Floats:
-    """A float64 array, which may be the caller's own and so must not be changed."""
-    try:
-        array = np.asarray(values)
-        texts = array.dtype == object and any(isinstance(item, str | bytes) for item in array.flat)
-        if array.dtype.kind in "biufO" and array.ndim in axes and not texts:
-            if isinstance(values, np.ndarray) and hasattr(values, "mask"):
-                return np.ma.filled(values.astype(float), np.nan)
-            return array.astype(float, copy=False)
-        found = f"an array of shape {array.shape} and type {array.dtype}"
-    except (TypeError, ValueError, OverflowError) as error:
-        found = f"not an array of numbers ({error})"
-    raise InputError(f"The values are {found}. Give real numbers, a row for each node.")
-
-
-def require_finite(rows: Floats, labels: Array) -> Floats:
-    if 0 in rows.shape[1:]:
-        raise InputError("The values are empty. Give at least one for each node.")
-    if not np.isfinite(rows).all():
-        where = tuple(np.argwhere(~np.isfinite(rows))[0])
-        raise InputError(
-            f"Node {labels[where[0]]} has the value {rows[where]}. Give finite values."
-        )
-    return rows
-
-
-def _by_label(values: Any, labels: Array) -> Floats:
-    names = labels.tolist()
-    if missing := [name for name in names if name not in values]:
-        raise InputError(
-            f"Node {missing[0]!r} has no value ({len(missing):,} in all). Give one for every node."
-        )
-    return as_floats([values[name] for name in names])
+def _keyed(frame: Any, placement: Placement, key: str | None, columns: Sequence[str]) -> Any:
+    options = placement.options
+    if key is None and (options.radius is None or options.key in list(frame.columns)):
+        key = options.key  # else it was meant for the table of positions
+    return chosen_columns(frame, key, columns)
 
 
 def own_rows(placement: Placement, values: Any, labels: Array, whole_ok: bool) -> Floats:
-    """Local. From this rank's rows in the order of `labels`, a mapping, or every node's rows."""
-    n_owned, counts = len(labels), {placement.n_nodes, placement.origin.n_ids}
-    if is_mapping(values):
-        rows = _by_label(values, labels)
-        if len(values) not in (n_owned, *counts):
-            raise InputError(
-                f"There are values for {len(values):,} labels, but the graph has "
-                f"{placement.n_nodes:,} nodes. Give those of all the nodes, or of this rank's."
-            )
-        return require_finite(rows, labels)
-    rows = as_floats(values)
+    """Local. From this rank's rows in the order of `labels`, labelled rows, or every node's."""
+    if is_frame(values):
+        values = _keyed(values, placement, None, ())
+    if not _goes_by_label(values, placement):
+        return require_finite(pick_own(placement, as_floats(values), whole_ok), labels)
+    rows = by_label(values, labels, others_ok=True)
+    if len(values) not in (len(labels), placement.n_nodes, placement.origin.n_ids):
+        raise InputError(
+            f"There are values for {len(values):,} labels, but the graph has "
+            f"{placement.n_nodes:,} nodes. Give those of all the nodes, or of this rank's."
+        )
+    return require_finite(rows, labels)
+
+
+def own_series(placement: Placement, series: Any, labels: Array, whole_ok: bool) -> Floats:
+    """Local. (n_owned, steps, ...), from a column for each node, or from labelled steps."""
+    if is_frame(series):
+        return own_rows(placement, series.T, labels, whole_ok)
+    if isinstance(series, list | tuple) and any(is_mapping(s) or is_frame(s) for s in series):
+        steps = [own_rows(placement, step, labels, whole_ok) for step in series]
+        rows = as_floats(steps, (2, 3)).swapaxes(0, 1)
+        return rows.view(Rounded) if any(isinstance(s, Rounded) for s in steps) else rows
+    rows = as_floats(series, (2, 3)).swapaxes(0, 1)
     return require_finite(pick_own(placement, rows, whole_ok), labels)
 
 
@@ -96,6 +89,8 @@ def pick_own(placement: Placement, rows: Floats, whole_ok: bool) -> Floats:
         return rows
     if whole_ok and len(rows) == placement.origin.n_ids:
         return rows[placement.ids]
+    if whole_ok and len(rows) == placement.n_nodes:
+        return rows[placement.positions]
     raise InputError(
         f"Rank {placement.team.rank} gave {len(rows):,} rows of values but owns {n_owned:,} nodes. "
         "Give a row for each of `net.labels`."
@@ -118,10 +113,11 @@ def _join(nodes: Nodes, kept: Array, read: Callable[[Nodes], "Values"]) -> "Valu
 
 
 def _reader(
-    source: Any, key: str | None, columns: Sequence[str], series: bool, decimal: str | None
+    placement: Placement, source: Any, key: str | None, columns: Sequence[str], series: bool
 ) -> Callable[[Nodes], "Values"]:
     from mpicons.io import values as files
 
+    options = placement.options
     if source is None and columns:
         return lambda nodes: files.attribute_values(nodes, columns)
     if isinstance(source, str | os.PathLike):
@@ -131,20 +127,27 @@ def _reader(
                 + did_you_mean(str(source), STARTS)
             )
         read = files.read_series if series else files.read_values
-        return lambda nodes: read(Path(source), nodes, key=key, columns=columns, decimal=decimal)
+        return lambda nodes: read(
+            Path(source), nodes, key=key or options.key, columns=columns, decimal=options.decimal
+        )
+    if is_frame(source):
+        source = _keyed(source, placement, key, columns)
+    elif columns:
+        raise InputError(
+            "columns= picks from a file or a DataFrame, and these values are neither. Leave it out."
+        )
 
     def convert(nodes: Nodes) -> "Values":
-        rows = _by_label(source, nodes.labels) if is_mapping(source) else as_floats(source)
-        if is_mapping(source) and len(source) > len(rows):
-            known = set(nodes.labels.tolist())
-            stray = next((name for name, _ in source.items() if name not in known), None)
-            raise InputError(f"There is a value for {stray!r}, which is not a node. Remove it.")
+        if _goes_by_label(source, placement):
+            rows = by_label(source, nodes.labels, others_ok=False)
+        else:
+            rows = as_floats(source)
         if len(rows) != len(nodes.labels):
             raise InputError(
                 f"There are {len(rows):,} rows of values for {len(nodes.labels):,} nodes. "
                 "Give a row for each node."
             )
-        return files.Values((), require_finite(rows, nodes.labels), ())
+        return files.Values(tuple(columns), require_finite(rows, nodes.labels), ())
 
     return convert
 
@@ -169,13 +172,12 @@ def scatter(
 
     def read() -> list[tuple[Floats, tuple[str, ...], tuple[str, ...]]]:
         kept = np.sort(np.concatenate(everyones))
-        reader = _reader(
-            source, key or placement.options.key, columns, series, placement.options.decimal
-        )
+        reader = _reader(placement, source, key, columns, series)
         if placement.nodes is None:
             found = reader(Nodes(kept))
         else:
             found = _join(placement.nodes(), kept, reader)
-        return [(found.array[find(kept, ids)], found.names, found.notes) for ids in everyones]
+        rows = found.array.view(Rounded) if found.rounded else found.array
+        return [(rows[find(kept, ids)], found.names, found.notes) for ids in everyones]
 
     return team.scatter(team.on_root(read))

@@ -13,7 +13,7 @@ from mpicons.arrays import Floats, Ints, find
 from mpicons.consensus.driver import Progress
 from mpicons.consensus.options import DEFAULT_MAX_ROUNDS
 from mpicons.errors import InputError
-from mpicons.network import Network, placement_of
+from mpicons.network import Network, placement_of, without_advice
 from mpicons.results import NotConverged, Result
 from mpicons.study import dense, finite_time
 from mpicons.study.contenders import Contender
@@ -198,7 +198,7 @@ def _finite_time(net: Network, contender: Contender, values: Floats, truth: Trut
     def add(done: int, now: Floats) -> None:
         np.add(total, mine[done][:, None] * (now.reshape(values.shape) - values), out=total)
 
-    result = net.average(values, rounds=rounds, observer=add)
+    result = without_advice(net).average(values, rounds=rounds, observer=add)
     entry = _entry(net, contender, result, truth.error(net, values + total))
     return replace(entry, note="it ends by count, with no certified bound")
 

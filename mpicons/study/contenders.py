@@ -6,8 +6,9 @@ from typing import Any
 
 from mpicons.calls import GRAPH_KEYWORDS, RUN_KEYWORDS
 from mpicons.consensus.methods import DEFAULT_TAPS
-from mpicons.consensus.options import Options, flag
+from mpicons.consensus.options import Options
 from mpicons.errors import InputError, require_choice
+from mpicons.wording import flag
 
 NAMES = (
     "plain", "two-tap", "auto", "polyfilter", "push-sum", "optimal", "optimal-two-tap",
