@@ -195,6 +195,7 @@ print("compiled " * sum(not f.stats.cache_hits for f in (link_rounds, push_round
         "PYTHONPATH": str(install),
         "HOME": os.devnull,
         "XDG_CACHE_HOME": os.devnull,
+        "NUMBA_CACHE_DIR": "",
         "MPICONS_KERNEL": "numba",
     }
     done = finish(start(3, "-c", script, env=env, cwd=install))
