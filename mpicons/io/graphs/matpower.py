@@ -9,20 +9,15 @@ import numpy as np
 from mpicons.arrays import Array, Floats, Ints, object_array
 from mpicons.errors import counted
 from mpicons.graph.csr import Graph, Nodes, from_edges
+from mpicons.io.graphs.matlab import Statement, statements
+from mpicons.io.graphs.matpower_code import NUMBER, Follower, computed
+from mpicons.io.graphs.matpower_columns import BUS_COLUMNS, not_of_buses
 from mpicons.io.tables.labels import first_repeat, locate
 from mpicons.io.tables.source import Source, shown
+from mpicons.io.values.attributes import Attributes
 
-BUS_COLUMNS = (
-    *("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "BUS_AREA", "VM", "VA", "BASE_KV", "ZONE"),
-    *("VMAX", "VMIN", "LAM_P", "LAM_Q", "MU_VMAX", "MU_VMIN"),
-)
 _ISOLATED = 4  # a bus type
 _STATUS = 10  # a branch column
-_TOPOLOGY = {"F_BUS", "T_BUS", "BR_STATUS", "BUS_I", "BUS_TYPE"}
-_TEXT_OR_COMMENT = re.compile(r"(?<![\w\])])('(?:[^'\n]|'')*')|[%#][^\n]*")
-_BLOCK_COMMENT = re.compile(r"(?ms)^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}[ \t]*$|\Z)")
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_STATEMENT = r"(?m)(?:^|;)[ \t]*(?:\w+\.)?"
 
 
 @dataclass(frozen=True)
@@ -32,9 +27,10 @@ class _Matrix:
 
 
 def read(source: Source) -> Graph:
-    code = _BLOCK_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), source.data.decode())
-    code = _TEXT_OR_COMMENT.sub(lambda found: found[1] or "", code)
-    bus, branch = _matrix(source, code, "bus", 13), _matrix(source, code, "branch", _STATUS + 1)
+    code = list(statements(source.data.decode()))
+    given_by = {name: _definition(source, code, name) for name in ("bus", "branch")}
+    bus = _matrix(source, given_by["bus"], "bus", 13)
+    branch = _matrix(source, given_by["branch"], "branch", _STATUS + 1)
     if not bus.lines:
         raise source.error("mpc.bus is empty. Give the case at least one bus.")
     labels = _whole(source, bus, [0], "a bus number")[:, 0]
@@ -50,48 +46,75 @@ def read(source: Source) -> Graph:
             branch.lines[row],
         )
 
-    attributes: dict[str, Array] = dict(zip(BUS_COLUMNS[1:], bus.numbers.T[1:].copy()))
-    notes = ["read as a MATPOWER case", *_apply_statements(source, code, attributes)]
-    names = re.search(_STATEMENT + r"bus_name\s*=\s*\{([^}]*)\}", code)
-    texts = re.findall(r"'((?:[^'\n]|'')*)'", names[1]) if names else []
-    if len(texts) == len(labels):
-        attributes["bus_name"] = object_array([text.replace("''", "'").strip() for text in texts])
-
+    follower = _follow(source, code, given_by, bus)
+    notes = ["read as a MATPOWER case", *follower.notes]
     in_service = _whole(source, branch, [_STATUS], "a branch status")[:, 0] != 0
     connected = (bus.numbers[ends, 1] != _ISOLATED).all(axis=1)
     if count := np.count_nonzero(~in_service):
         notes.append(f"dropped {counted(int(count), 'branch', 'branches')} out of service")
     if count := np.count_nonzero(in_service & ~connected):
         notes.append(f"dropped {counted(int(count), 'branch', 'branches')} at isolated buses")
-    if re.search(_STATEMENT + r"dcline\s*=\s*\[\s*[0-9]", code):
+    if any(re.match(r"\s*\[\s*[0-9]", given.value) for given in _assignments(code, "dcline")):
         notes.append("left out the DC lines")
     tails, heads = ends[in_service & connected].T
-    nodes = Nodes(labels, attributes=attributes)
+    absent = {name: why for name, why in not_of_buses().items() if name not in follower.attributes}
+    nodes = Nodes(labels, attributes=Attributes(follower.attributes, absent | follower.left_out))
     return from_edges(nodes, tails, heads, directed=False, notes=notes)
 
 
-def _matrix(source: Source, code: str, name: str, least_width: int) -> _Matrix:
-    found = list(re.finditer(rf"{_STATEMENT}{name}\s*=(?!=)\s*(\[?)", code))
+def _assignments(code: list[Statement], name: str) -> list[Statement]:
+    """The statements that give a field as a whole."""
+    target = re.compile(rf"(\w++\.)?{name}")
+    return [statement for statement in code if target.fullmatch(statement.target)]
+
+
+def _definition(source: Source, code: list[Statement], name: str) -> Statement:
+    """The one statement that gives a matrix, as plain numbers."""
+    found = _assignments(code, name)
+    found = [statement for statement in found if "." in statement.target] or found
     if not found:
         raise source.error(
             f"there is no matrix mpc.{name}. Copy the file again, or name another --format."
         )
-    start = found[-1].end()
-    line = code.count("\n", 0, start) + 1
-    end = code.find("]", start)
-    if found[-1][1] and end < 0:
-        raise source.error(f"mpc.{name} is never closed. Copy the whole file again.", line)
-    if (
-        len(found) > 1
-        or not found[0][1]
-        or not re.match(r"\][ \t]*([;,\n]|$)", code[end : end + 99])
-    ):
-        raise source.error(_computed(name), line)
+    last = found[-1]
+    value = last.value.strip()
+    if value.startswith("[") and value.count("[") > value.count("]"):
+        raise source.error(f"mpc.{name} is never closed. Copy the whole file again.", last.line)
+    if len(found) > 1 or not last.certain or not re.fullmatch(r"\[[^][]*+\]", value):
+        raise computed(source, name, last.line)
+    return last
 
+
+def _follow(
+    source: Source, code: list[Statement], given_by: dict[str, Statement], bus: _Matrix
+) -> Follower:
+    """The attributes of the buses once all the code has had its effect."""
+    case, other = (given_by[name].target.rpartition(".")[0] for name in ("bus", "branch"))
+    if case != other:
+        raise computed(source, "branch", given_by["branch"].line)
+    attributes: dict[str, Array] = dict(zip(BUS_COLUMNS[1:], bus.numbers.T[1:].copy()))
+    for statement in _assignments(code, "bus_name")[:1]:
+        texts = re.findall(r"'((?:[^'\n]++|'')*+)'", statement.written)
+        if len(texts) == len(bus.lines) and statement.value.lstrip().startswith("{"):
+            names = [text.replace("''", "'").strip() for text in texts]
+            attributes["bus_name"] = object_array(names)
+            given_by = {**given_by, "bus_name": statement}
+    follower = Follower(source, case, attributes)
+    for statement in code:
+        if fields := [name for name, given in given_by.items() if given is statement]:
+            follower.defined.update(fields)
+        else:
+            follower.follow(statement)
+    return follower
+
+
+def _matrix(source: Source, statement: Statement, name: str, least_width: int) -> _Matrix:
+    before, _, body = statement.value.rstrip().removesuffix("]").partition("[")
+    line = statement.line + before.count("\n")
     rows: list[list[float]] = []
     lines: list[int] = []
     pending = ""
-    for number, text in enumerate(code[start:end].split("\n"), line):
+    for number, text in enumerate(body.split("\n"), line):
         text, continued, _ = text.partition("...")
         pending += " " + text
         if continued:
@@ -116,7 +139,7 @@ def _number(source: Source, word: str, line: int) -> float:
     except ValueError:
         pass
     # Some published cases give their voltages and impedances as 12.47/sqrt(3) or 50/3.
-    quotient = re.fullmatch(rf"(-?{_NUMBER})/(?:({_NUMBER})|sqrt\(({_NUMBER})\))", word)
+    quotient = re.fullmatch(rf"(-?{NUMBER})/(?:({NUMBER})|sqrt\(({NUMBER})\))", word)
     if quotient and (divisor := float(quotient[2] or 0) or math.sqrt(float(quotient[3] or 0))):
         return float(quotient[1]) / divisor
     raise source.error(
@@ -129,45 +152,3 @@ def _whole(source: Source, matrix: _Matrix, columns: list[int], what: str) -> In
     for row, i in np.argwhere((numbers != np.floor(numbers)) | (np.abs(numbers) > 2**53))[:1]:
         raise source.error(f"{numbers[row, i]:g} cannot be {what}. Correct it.", matrix.lines[row])
     return numbers.astype(np.int64)
-
-
-def _computed(name: str) -> str:
-    return (
-        f"MATLAB code computes or changes mpc.{name} here. Load the case in MATPOWER and "
-        "write it out as plain numbers with savecase."
-    )
-
-
-def _apply_statements(source: Source, code: str, attributes: dict[str, Array]) -> list[str]:
-    """Follow later statements that rescale whole columns, as from kW to MW.
-
-    A bus column that any other statement changes is dropped, since its numbers would be wrong.
-    """
-    notes = []
-    pattern = _STATEMENT + r"(bus|branch)\s*\(([^=;\n]*)\)\s*=(?!=)([^;\n]*)"
-    for found in re.finditer(pattern, code):
-        name, index, value = found[1], found[2], re.sub(r"\s", "", found[3])
-        line = code.count("\n", 0, found.end()) + 1
-        named = re.search(r",\s*(\[[\w\s,]+\]|\w+)\s*$", index)
-        words = re.findall(r"\w+", named[1]) if named else []
-        numbers = {"bus": BUS_COLUMNS, "branch": ("F_BUS", "T_BUS", *["BR_"] * 8, "BR_STATUS")}[
-            name
-        ]
-        columns = [{str(i + 1): n for i, n in enumerate(numbers)}.get(word, word) for word in words]
-        known = all(c in BUS_COLUMNS if name == "bus" else c == c.upper() for c in columns)
-        if not columns or not known or _TOPOLOGY.intersection(columns) or value == "[]":
-            raise source.error(_computed(name), line)
-        columns = [column for column in columns if name == "bus" and column in attributes]
-        itself = re.escape(re.sub(r"\s", "", f"bus({index})"))
-        scaling = re.fullmatch(rf"(?:\w+\.)?{itself}\.?([*/])({_NUMBER})", value)
-        plain = not re.search(r"(?m)^\s*(if|for|while|switch)\b", code[: found.start()])
-        if columns and scaling and plain and re.match(r"\s*:\s*,", index) and float(scaling[2]):
-            apply = np.multiply if scaling[1] == "*" else np.divide
-            with np.errstate(all="ignore"):
-                attributes.update({c: apply(attributes[c], float(scaling[2])) for c in columns})
-            notes.append(f"applied line {line}: {', '.join(columns)} {scaling[1]} {scaling[2]}")
-        elif columns:
-            for column in columns:
-                attributes.pop(column, None)
-            notes.append(f"left out {', '.join(columns)}, which code on line {line} changes")
-    return notes

@@ -3,7 +3,6 @@
 import io
 import math
 import warnings
-import zipfile
 
 import numpy as np
 from numpy.lib import format as npy
@@ -11,7 +10,10 @@ from numpy.lib import format as npy
 from mpicons.arrays import Array, Floats
 from mpicons.errors import InputError
 from mpicons.graph.limits import require_memory
+from mpicons.io.tables.archive import open_archive, read_member
 from mpicons.io.tables.source import Source, shown
+
+_ARRAY_ALLOWANCE = 2**30  # a dense matrix of a sparse graph packs very well
 
 
 def read_npy(source: Source, content: bytes | None = None) -> Array:
@@ -44,11 +46,12 @@ def read_npy(source: Source, content: bytes | None = None) -> Array:
 
 def read_npz(source: Source) -> dict[str, Array]:
     try:
-        with zipfile.ZipFile(io.BytesIO(source.raw)) as archive:
-            members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
-            size = sum(info.file_size for info in members)
-            require_memory(f"Reading {source.name}", 2 * size, "Use more memory.")
-            arrays = {info.filename[:-4]: read_npy(source, archive.read(info)) for info in members}
+        with open_archive(source, _ARRAY_ALLOWANCE, 2, "save it uncompressed") as archive:
+            arrays = {
+                member.filename[:-4]: read_npy(source, read_member(archive, member))
+                for member in archive.infolist()
+                if member.filename.endswith(".npy")
+            }
     except InputError:
         raise
     except Exception as error:  # zipfile and its decompressors have many kinds
@@ -63,5 +66,8 @@ def read_npz(source: Source) -> dict[str, Array]:
 def real_array(source: Source, array: Array) -> Floats:
     if array.dtype.kind not in "biuf":
         raise source.error(f"the array holds {array.dtype}. Save it as real numbers.")
+    require_memory(
+        f"Reading {source.name}", 10 * array.size, "Use a smaller array, or more memory."
+    )
     with np.errstate(all="ignore"):
         return array.astype(np.float64)

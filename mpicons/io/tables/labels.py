@@ -40,17 +40,19 @@ def label_array(texts: Sequence[str]) -> Array:
     return object_array(texts)
 
 
-def cell_labels(cells: Sequence[str]) -> Array:
+def cell_labels(cells: Sequence[str], *, grouped: bool = True) -> Array:
     """Labels from table cells, undoing what a spreadsheet's number format does to integers.
 
     `1.0` is node `1` unless there are labels such as `1.5`, and `1,104` is node `1104` if the
     other labels are integers below 1000. Spellings that look exactly alike are one label.
+    Without `grouped`, no mark is taken for one between thousands.
     """
     typed: dict[str, str] = {}
     cells = list(map(typed.setdefault, cells, cells))  # one object a label makes look-ups quick
     plain = [text for text in typed if is_integer(text)]
     odd = [text for text in typed if not is_integer(text)]
-    if plain and all(map(_GROUPED.fullmatch, odd)) and all(len(text) < 4 for text in plain):
+    small = plain and all(len(text) < 4 for text in plain)
+    if grouped and small and all(map(_GROUPED.fullmatch, odd)):
         meant = {text: re.sub(r"[^0-9]", "", text) for text in odd}
     else:
         meant = {text: without_zero_fraction(text) for text in filter(is_decimal, odd)}

@@ -8,6 +8,7 @@ from mpicons.errors import did_you_mean
 from mpicons.io.tables.numbers import whole_number
 from mpicons.io.tables.source import listed, shown
 
+_LONGEST = 200  # characters of a name that are searched for a usual word
 _NODE = "node|bus|vertex|sensor|mote|station|site|agent|device|host|router|junction"
 _ID = "id|ids|name|label|key|no|nr|num|number|code"
 _KEY = re.compile(rf"({_NODE})(s|es)?({_ID}|i)?|({_ID})({_NODE})?")
@@ -38,12 +39,12 @@ def folded(name: str) -> str:
 
 def _bare(name: str) -> str:
     """A name without its unit in brackets and without punctuation."""
-    return re.sub(r"\([^()]*\)$|\[[^][]*\]$|\W", "", folded(name))
+    return re.sub(r"\([^()]*\)$|\[[^][]*\]$|\W", "", folded(name[:_LONGEST]))
 
 
 def is_key_name(name: str) -> bool:
     """Is this a usual name for a column of node labels?"""
-    return bool(_KEY.fullmatch(_bare(name)) or re.search(r"(?i:[ _]id)$|[a-z]I[Dd]$", name))
+    return bool(_KEY.fullmatch(_bare(name)) or re.fullmatch(r"(?i:[ _]id)|[a-z]I[Dd]", name[-3:]))
 
 
 def is_time_name(name: str) -> bool:
@@ -115,7 +116,8 @@ def pick(names: Sequence[str], wanted: str | int, flag: str, noun: str = "column
         return found[0]
     if 1 <= (number := whole_number(wanted) or 0) <= len(names):
         return number - 1
+    short = [name for name in names[:5000] if len(name) <= _LONGEST]
     raise LookupError(
         f"{flag} names {shown(wanted)}, and there is no such {noun}. "
-        f"Choose from {listed(list(names))}.{did_you_mean(wanted, names[:5000])}"
+        f"Choose from {listed(list(names))}.{did_you_mean(wanted, short)}"
     )

@@ -22,10 +22,11 @@ _TO_PLAIN = {
 _MISSING = re.compile(
     r"|[+-]?(nan|inf|infinity)|n/?a|null|none|-+|–|\?|#n/a|#[a-z/0]+[!?]", re.IGNORECASE
 )
+_LONGEST = 1100  # characters; any float64 can be written out exactly in fewer
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+    return len(cell) <= _LONGEST and any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
 
 
 def is_missing(cell: str) -> bool:
@@ -45,6 +46,8 @@ def mostly_numbers(cells: Iterable[str]) -> bool:
 
 def decimal_marks(cell: str) -> str:
     """The decimal marks under which a cell is a number: both for `12` and for `1,234`."""
+    if len(cell) > _LONGEST:
+        return ""
     return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from mpicons.io.tables.cells import require_calculated
 from mpicons.io.tables.dialect import (
     ALIGNED,
     SAMPLE_ROWS,
@@ -12,16 +13,17 @@ from mpicons.io.tables.dialect import (
     SPACES,
     Row,
     declared_separator,
-    guess_separator,
     split_line,
     split_rows,
 )
 from mpicons.io.tables.header import count_titles, is_header, is_total, is_units, usual_width
 from mpicons.io.tables.names import endpoint_pairs, is_time_name, is_usual_name, matching
 from mpicons.io.tables.numbers import is_number, is_text
+from mpicons.io.tables.separator import guess_separator
 from mpicons.io.tables.source import Source
 from mpicons.io.tables.table import Comments, Scan, Table
 
+MOST_COLUMNS = 100_000
 _SAMPLE_CELLS = 20_000
 
 
@@ -31,6 +33,7 @@ def read_table(
     separator: str | None = None,
     *,
     totals: bool = True,
+    most_columns: int = MOST_COLUMNS,
 ) -> Table:
     """The table in a text file or a workbook. `hints` are the column names that the user gave.
 
@@ -50,7 +53,7 @@ def read_table(
         first = 2 if declared else 1
         last = split_line(_last_line(source), separator)
         scan = partial(split_rows, source, separator)
-    table = _lay_out(source, separator, scan, first, wanted)
+    table = _lay_out(source, separator, scan, first, wanted, most_columns)
     if totals and is_total(last) and len(table.sample) > 1 and _has_header(table):
         return _without_last_row(table)
     return table
@@ -95,9 +98,10 @@ def _lay_out(
     scan: Scan,
     first: int,
     hints: Sequence[str],
+    most_columns: int,
 ) -> Table:
     comments: Comments = []
-    rows = _first_rows(scan(first, comments))
+    rows = _first_rows(source, scan(first, comments), most_columns)
     if not rows:
         raise source.error("there are no rows of data. Save or copy the file again.")
     spaced = separator in (SPACES, ALIGNED)
@@ -120,16 +124,25 @@ def _lay_out(
     header = rows.pop(0) if headed else None
     if header and len(rows) > 1 and is_units(rows):
         titles = [*titles, rows.pop(0)]
+    if header and source.is_workbook:
+        require_calculated(source, header[1], [header[0]] * width)
+        header = (header[0], list(map(str, header[1])))
     if not header and comments and separator and not margin:
         header = _header_in_comment(comments[-1], separator, width, hints)
     doubtful = headed is None and header is None
     return Table(source, separator, scan, header, rows, width, margin, doubtful, titles, comments)
 
 
-def _first_rows(rows: Iterable[Row]) -> list[Row]:
+def _first_rows(source: Source, rows: Iterable[Row], most_columns: int) -> list[Row]:
     sample: list[Row] = []
     cells = 0
     for row in rows:
+        if len(row[1]) > most_columns:
+            raise source.error(
+                f"this row has {len(row[1]):,} cells, and the limit is {most_columns:,}. "
+                "Put each edge or node on a line of its own.",
+                row[0],
+            )
         sample.append(row)
         cells += len(row[1])
         if len(sample) >= SAMPLE_ROWS or (cells > _SAMPLE_CELLS and len(sample) > 5):

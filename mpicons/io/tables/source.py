@@ -31,6 +31,9 @@ _FOREIGN = {
     rb"\x93NUMPY": "a NumPy array",
 }
 _BYTES_PER_BYTE = 4  # the least that reading costs, over the size of the text
+# Past its allowance, a file may unpack to only so many times its size. Real data reach about 20.
+MOST_EXPANSION = 200
+TEXT_ALLOWANCE = 2**27
 
 
 def shown(cell: object) -> str:
@@ -53,7 +56,9 @@ class Source:
         self.decimal = {"point": ".", "comma": ",", None: None}[decimal]
         """The user's word on a table's `1,250` or `1.250`, where its column does not tell."""
         self.name = os.fspath(path)
-        self.raw = self._unpack(self._read())
+        stored = self._read()
+        self._stored_size = len(stored)
+        self.raw = self._unpack(stored)
         self.notes: list[str] = []
         plain = re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())
         self.extension = os.path.splitext(plain)[1]
@@ -62,6 +67,17 @@ class Source:
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+
+    def require_proportion(
+        self, unpacked: int, allowance: int, fix: str, stored: int | None = None
+    ) -> None:
+        """Refuse a small file, or its first `stored` bytes, if it unpacks to a huge one."""
+        stored = stored or self._stored_size
+        if unpacked > max(allowance, MOST_EXPANSION * stored):
+            raise self.error(
+                f"it unpacks to over {allowance // 2**20:,} MiB and over {MOST_EXPANSION} times "
+                f"its size, which is the limit for a compressed file. If that is meant, {fix}."
+            )
 
     @property
     def is_zip(self) -> bool:
@@ -89,6 +105,8 @@ class Source:
                 "this is binary data, not text. Save it as CSV or another text format.",
                 data.count(b"\n", 0, zero) + 1,
             )
+        if data.isspace():
+            raise self.error("there are no rows of data. Save or copy the file again.")
         return data.removesuffix(b"\x1a")
 
     def line_at(self, offset: int) -> int:
@@ -112,7 +130,7 @@ class Source:
         path = Path(self.name)
         try:
             self._require_memory(path.stat().st_size)
-            return path.read_bytes()
+            return path.read_bytes() if path.is_file() else self._read_stream(path)
         except FileNotFoundError:
             try:
                 near = did_you_mean(path.name, os.listdir(path.parent))
@@ -126,6 +144,15 @@ class Source:
                 f"cannot be read ({error.strerror}). Check the path and its permissions."
             ) from None
 
+    def _read_stream(self, path: Path) -> bytes:
+        """A pipe does not tell its size beforehand."""
+        content = io.BytesIO()
+        with path.open("rb") as stream:
+            while piece := stream.read(2**24):
+                content.write(piece)
+                self._require_memory(content.tell())
+        return content.getvalue()
+
     def _require_memory(self, size: int) -> None:
         require_memory(
             f"Reading {self.name}", _BYTES_PER_BYTE * size, "Use a smaller file, or more memory."
@@ -135,8 +162,8 @@ class Source:
         packer = next((name for magic, name in _PACKERS.items() if re.match(magic, raw)), None)
         if packer is None:
             return raw
-        unpacked = io.BytesIO()
-        with import_module(packer).open(io.BytesIO(raw)) as stream:
+        packed, unpacked = io.BytesIO(raw), io.BytesIO()
+        with import_module(packer).open(packed) as stream:
             while True:
                 try:
                     piece = stream.read(2**24)
@@ -147,8 +174,10 @@ class Source:
                     ) from None
                 if not piece:
                     return unpacked.getvalue()
+                size = unpacked.tell() + len(piece)
+                self.require_proportion(size, TEXT_ALLOWANCE, "unpack it first", packed.tell())
+                self._require_memory(size)
                 unpacked.write(piece)
-                self._require_memory(unpacked.tell())
 
     def _recode(self) -> bytes:
         raw = self.raw

@@ -1,25 +1,27 @@
 """A table whose layout is known, and its columns as text, labels or numbers."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from mpicons.arrays import Array, Floats
-from mpicons.errors import InputError, counted
-from mpicons.io.tables import bulk
+from mpicons.errors import InputError, counted, warn
+from mpicons.io.tables import bulk, precision
+from mpicons.io.tables.cells import RECALCULATE, Stale, Stored, require_calculated
+from mpicons.io.tables.decimals import Decimals
 from mpicons.io.tables.dialect import ALIGNED, SPACES, WHOLE_LINE, Row, split_line
 from mpicons.io.tables.labels import cell_labels, is_integer
 from mpicons.io.tables.names import pick
-from mpicons.io.tables.numbers import decimal_marks, mostly_numbers, proven_marks, to_float
+from mpicons.io.tables.numbers import mostly_numbers
 from mpicons.io.tables.source import Source, shown
 
 Comments = list[tuple[int, str]]
 Scan = Callable[[int, Comments], Iterable[Row]]  # the rows from a line on; it adds to the comments
 BULK_BYTES = 2**15  # smaller files are read cell by cell
+_NO_DATA = "there is a header but no data. Add the rows, or copy the file again."
+_STALE = "took saved results of formulas that the workbook marks as out of date"
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,18 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         return mostly_numbers(self.preview(column))
 
+    @property
+    def all_cells(self) -> list[str]:
+        """The cells of the data, row after row."""
+        return self._body[1]
+
+    def count_rows(self) -> int:
+        parsed = self._parse([self.width - 1], bulk.FLOAT)
+        return len(self._body[0] if parsed is None else parsed)
+
     def texts(self, column: int) -> list[str]:
-        return self._body[1][column :: self.width]
+        cells = self._cells(column)
+        return list(map(str, cells)) if self.separator is None else cells
 
     def labels(self, columns: Sequence[int], *, complete: bool = True) -> Array:
         """(rows, columns) of node labels. Empty cells are refused if they must be `complete`."""
@@ -113,15 +125,32 @@ class Table:
                     texts.index(""),
                 )
             cells += texts
-        return cell_labels(cells).reshape(len(columns), -1).T
+        fractions = self.separator is None and any(
+            isinstance(cell, Stored) and "." in cell for i in columns for cell in self._cells(i)
+        )
+        return cell_labels(cells, grouped=not fractions).reshape(len(columns), -1).T
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """(rows, columns) of numbers, with NaN wherever a cell holds no finite one."""
         array = self._parse(columns, bulk.FLOAT)
         if array is None:
-            array = np.column_stack([self._column_numbers(column) for column in columns])
+            array = np.column_stack([self._decimals.numbers(i, self._cells(i)) for i in columns])
         array[np.isinf(array)] = np.nan
         return array
+
+    def rounded(
+        self, columns: Sequence[int], numbers: Floats, rows: Sequence[int] | None = None
+    ) -> bool:
+        """Has a cell more digits than its float? `numbers` are those of the `rows`, or of all."""
+        chosen = slice(None) if rows is None else list(rows)
+        if "_body" not in vars(self):  # the numbers were parsed in bulk, so they are plain
+            if not precision.has_long_numbers(self.source.data):
+                return False
+            cells = self._parse(columns, precision.CELL)
+            if cells is not None and precision.is_whole(cells):
+                return precision.cells_rounded(cells[chosen].ravel(), numbers.ravel())
+        texts = np.array([self.texts(column) for column in columns], object).T
+        return precision.texts_rounded(texts[chosen].ravel().tolist(), numbers.ravel())
 
     def finite(self, columns: Sequence[int]) -> Floats:
         """(rows, columns) of numbers, refusing a cell that holds none."""
@@ -153,18 +182,21 @@ class Table:
         spaced = self.separator in (SPACES, WHOLE_LINE)  # other alphabets have spaces of their own
         if len(data) < BULK_BYTES or found or (spaced and not data.isascii()):
             return None
-        return None if self._points_in_doubt and data.find(b".", start) >= 0 else start
+        return None if self._decimals.points_in_doubt and data.find(b".", start) >= 0 else start
 
     @cached_property
-    def _points_in_doubt(self) -> bool:
-        """Where semicolons separate cells, points often group thousands."""
-        cells = (cell for _, row in self.sample for cell in row)
-        return self._told_commas or (self.separator == ";" and "." not in proven_marks(cells))
+    def _decimals(self) -> Decimals:
+        return Decimals(self)
 
-    @property
-    def _told_commas(self) -> bool:
-        """A workbook holds its numbers as numbers, whatever they look like on the screen."""
-        return self.source.decimal == "," and self.separator is not None
+    def _cells(self, column: int) -> list[str]:
+        """A column that is put to use, so that its formulas must have results."""
+        cells = self.all_cells[column :: self.width]
+        if self.separator is None:
+            require_calculated(self.source, cells, self._body[0])
+            if _STALE not in self.remarks and any(isinstance(cell, Stale) for cell in cells):
+                self.remarks[_STALE] = None
+                warn(f"{self.source.name}: {_STALE}. {RECALCULATE}")
+        return cells
 
     def _parse(self, columns: Sequence[int], kind: str) -> Array | None:
         start = self._bulk_start
@@ -186,12 +218,14 @@ class Table:
     def _body(self) -> tuple[list[int], list[str]]:
         """The line of each row of data, and all their cells end to end."""
         if not self.sample:
-            raise self.error("there is a header but no data. Add the rows, or copy the file again.")
+            raise self.error(_NO_DATA)
         comments: Comments = []
         rows = self.scan(self.sample[0][0], comments)
         lines, cells = self._gather(rows)
         if rescued := [row for row in map(self._row_in_comment, comments) if row]:
             lines, cells = self._gather(sorted([*self.scan(self.sample[0][0], []), *rescued]))
+        if not lines:
+            raise self.error(_NO_DATA)
         if skipped := len(comments) - len(rescued):
             self.remarks[f"skipped {counted(skipped, 'comment line')} among the data"] = None
         return lines, cells
@@ -240,65 +274,3 @@ class Table:
                 line,
             )
         return cells[self.margin : end] + [""] * (end - max(len(cells), self.margin))
-
-    @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks that the cells of the table, of any column, prove."""
-        return proven_marks(self._body[1])
-
-    @cached_property
-    def _has_commas(self) -> bool:
-        return any("," in cell for cell in self._body[1])
-
-    def _column_numbers(self, column: int) -> Floats:
-        cells = self.texts(column)
-        joined = "".join(cells)
-        decimal_points = (
-            (self.separator in (",", None) and not self._told_commas)
-            or "." not in joined
-            or not (self._points_in_doubt or self._has_commas)
-        )
-        if decimal_points and joined.isascii() and "_" not in joined:
-            with suppress(ValueError):
-                return np.fromiter(map(float, cells), float, len(cells))
-        mark = self._decimal_mark(column, cells)
-        if mark == "," and "," in joined:
-            self.remarks["read commas as decimal marks"] = None
-        return np.fromiter((to_float(cell, mark) for cell in cells), float, len(cells))
-
-    def _decimal_mark(self, column: int, cells: list[str]) -> str:
-        """How to read `1,234` and `1.234`: as the column shows, or else as the table does."""
-        marks = proven_marks(cells)
-        if len(marks) == 1:
-            return marks.pop()
-        open_rows = [
-            row
-            for row, cell in enumerate(cells)
-            if ("," in cell or "." in cell) and len(decimal_marks(cell)) == 2
-        ]
-        if not open_rows:
-            return "."
-        if self.source.decimal and self.separator is not None:
-            return self.source.decimal
-        commas = any("," in cells[row] for row in open_rows)
-        if not marks:
-            if not commas and self.separator in (",", None):
-                return "."
-            if len(self._marks) == 1 and self.separator is not None:
-                return next(iter(self._marks))
-            if not self._marks and commas == (self.separator == ";"):
-                return "," if commas else "."
-            if not self._marks and not commas and len(open_rows) == len(cells):
-                self.remarks["read points as decimal marks"] = None
-                return "."
-        cell = cells[open_rows[0]]
-        small, large = sorted((to_float(cell, mark) for mark in ".,"), key=math.fabs)
-        raise self.error(
-            f"{shown(cell)} in {self.describe(column)} could be {small:g} or {large:g}. "
-            + (
-                "Say which with --decimal point or --decimal comma."
-                if self.separator
-                else "Save it as a number, not as text."
-            ),
-            open_rows[0],
-        )

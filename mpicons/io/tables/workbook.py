@@ -2,26 +2,31 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Sequence
 from typing import Any
 
 from mpicons.errors import InputError
 from mpicons.graph.limits import require_memory
+from mpicons.io.tables.archive import open_archive, read_member
+from mpicons.io.tables.cells import Stored, Uncalculated
 from mpicons.io.tables.dialect import Row
 from mpicons.io.tables.names import matching
 from mpicons.io.tables.numbers import is_text
-from mpicons.io.tables.source import Source, listed, shown
+from mpicons.io.tables.precision import text_rounded
+from mpicons.io.tables.sheet_xml import is_out_of_date, special_cells
+from mpicons.io.tables.source import TEXT_ALLOWANCE, Source, listed, shown
 
 _MOST_ROWS = 2**20  # of a sheet
 _BYTES_PER_XML_BYTE = 20
+_XML_ALLOWANCE = 2**24  # XML is slow to read
+_BYTES_PER_CELL = 8
+_AS_CSV = "save it as CSV"
 
 
 def read_sheet(source: Source, hints: Sequence[str]) -> list[Row]:
     """The filled rows of the one visible sheet that holds the named columns, or any table."""
     try:
-        _check_archive(source)
-        sheets = _load(source)
+        sheets = _load(source, _parts(source))
     except InputError:
         raise
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl have many kinds
@@ -49,22 +54,24 @@ def read_sheet(source: Source, hints: Sequence[str]) -> list[Row]:
     return sheets[best[0]]
 
 
-def _check_archive(source: Source) -> None:
-    with zipfile.ZipFile(io.BytesIO(source.raw)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        require_memory(f"Reading {source.name}", _BYTES_PER_XML_BYTE * size, "Save it as CSV.")
-        for member in archive.namelist():
-            if b"<!ENTITY" in archive.read(member).replace(b"\0", b""):
-                raise source.error(
-                    "the workbook declares XML entities, which could exhaust memory. "
-                    "Save it again as .xlsx or CSV."
-                )
+def _parts(source: Source) -> dict[str, bytes]:
+    """The members of the archive, once they are known to be safe to parse."""
+    with open_archive(source, _XML_ALLOWANCE, _BYTES_PER_XML_BYTE, _AS_CSV) as archive:
+        parts = {member.filename: read_member(archive, member) for member in archive.infolist()}
+    if any(b"<!ENTITY" in part.replace(b"\0", b"") for part in parts.values()):
+        raise source.error(
+            "the workbook declares XML entities, which could exhaust memory. "
+            "Save it again as .xlsx or CSV."
+        )
+    return parts
 
 
-def _load(source: Source) -> dict[str, list[Row]]:
+def _load(source: Source, parts: dict[str, bytes]) -> dict[str, list[Row]]:
     from openpyxl import load_workbook
 
+    out_of_date = any(map(is_out_of_date, parts.values()))
     sheets = {}
+    size = 0  # of the sheets written out in full, with their gaps and their shared texts
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
         book = load_workbook(io.BytesIO(source.raw), read_only=True, data_only=True)
@@ -72,20 +79,49 @@ def _load(source: Source) -> dict[str, list[Row]]:
             if sheet.sheet_state != "visible":
                 continue
             sheet.reset_dimensions()  # some writers state them wrongly
+            special = special_cells(parts[sheet._worksheet_path], out_of_date)
             rows = []
             for line, row in zip(range(1, _MOST_ROWS + 1), sheet.iter_rows(values_only=True)):
-                cells = [_text(cell) for cell in row]
-                while cells and not cells[-1]:
-                    cells.pop()
-                if cells:
+                cells = _cells(row, special.get(line, {}))
+                size += _BYTES_PER_CELL * (len(cells) + 8) + len(row) + sum(map(len, cells))
+                source.require_proportion(size, TEXT_ALLOWANCE, _AS_CSV)
+                if any(cells):
                     rows.append((line, cells))
             if rows:
-                width = max(len(cells) for _, cells in rows)
-                require_memory(f"Reading {source.name}", 24 * width * len(rows), "Save it as CSV.")
-                sheets[sheet.title] = [(n, row + [""] * (width - len(row))) for n, row in rows]
+                sheets[sheet.title] = _padded(source, rows)
         book.close()
     return sheets
 
 
-def _text(cell: Any) -> str:
-    return "" if cell is None else str(cell).strip()
+def _padded(source: Source, rows: list[Row]) -> list[Row]:
+    width = max(len(cells) for _, cells in rows)
+    size = _BYTES_PER_CELL * width * len(rows)
+    source.require_proportion(size, TEXT_ALLOWANCE, _AS_CSV)
+    require_memory(f"Reading {source.name}", 3 * size, "Save it as CSV.")
+    return [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+
+
+def _cells(row: Sequence[Any], special: dict[int, str]) -> list[str]:
+    """The texts of a row, up to the last that is not empty."""
+    left = len(row) - row.count(None)
+    last_special = max(special, default=-1)
+    cells = []
+    for column, value in enumerate(row):
+        if not left and column > last_special:
+            break
+        left -= value is not None
+        cells.append(_text(value, special.get(column)))
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _text(value: Any, special: str | None) -> str:
+    """A number has its shortest form, unless the file gives more digits than that stands for."""
+    if isinstance(special, Uncalculated):
+        return special
+    if type(value) not in (int, float):
+        return "" if value is None else str(value).strip()
+    if special is None:
+        return Stored(value)
+    return special if text_rounded(special, float(special)) else type(special)(value)

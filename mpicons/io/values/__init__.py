@@ -7,6 +7,7 @@ from mpicons.io.tables.source import FilePath, Source
 from mpicons.io.values.arrays import array_values
 from mpicons.io.values.attributes import attribute_values
 from mpicons.io.values.request import Request, Values
+from mpicons.io.values.sentinels import warn_of_sentinels
 from mpicons.io.values.tables import table_values
 
 __all__ = ["Values", "attribute_values", "read_series", "read_values"]
@@ -39,4 +40,6 @@ def read_series(
 def _read(request: Request) -> Values:
     source = request.source
     binary = source.is_npy or (source.is_zip and not source.is_workbook)
-    return array_values(request) if binary else table_values(request)
+    values = array_values(request) if binary else table_values(request)
+    warn_of_sentinels(values, request.nodes.labels, source.name, together=request.series)
+    return values

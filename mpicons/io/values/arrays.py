@@ -4,6 +4,7 @@ import numpy as np
 
 from mpicons.errors import counted
 from mpicons.io.tables.binary import read_npy, read_npz, real_array
+from mpicons.io.tables.precision import array_rounded
 from mpicons.io.tables.source import listed, shown
 from mpicons.io.values.request import Request, Values
 
@@ -22,7 +23,7 @@ def array_values(request: Request) -> Values:
                 "Save the values alone, as .npy or CSV."
             )
         (array,) = arrays.values()
-    shape, array = array.shape, real_array(source, array)
+    shape = array.shape
     if array.shape in ((n,), (1, n)):
         array = array.reshape(n, 1)
     elif request.series:
@@ -38,11 +39,12 @@ def array_values(request: Request) -> Values:
     if names == ["column 1"]:
         names = ["value"]
     chosen = request.choose(names, range(len(names)), noun)
-    array = np.ascontiguousarray(array[:, chosen])
+    given = array[:, chosen]
+    array = np.ascontiguousarray(real_array(source, given))
     for node, i in np.argwhere(~np.isfinite(array))[:1]:
         raise source.error(
             f"the value of node {shown(request.nodes.labels[node])} (index {node}, "
             f"{names[chosen[i]]}) is {array[node, i]}. Put a finite number there."
         )
     note = f"values from {source.name}, {request.in_node_order()}"
-    return Values(tuple(names[i] for i in chosen), array, (note,))
+    return Values(tuple(names[i] for i in chosen), array, (note,)).marked(array_rounded(given))

@@ -1,8 +1,8 @@
 """Values that the graph file itself holds."""
 
 import math
-from collections.abc import Sequence
-from numbers import Real
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -11,13 +11,25 @@ from mpicons.errors import InputError, counted, did_you_mean
 from mpicons.graph.csr import Nodes
 from mpicons.io.tables.names import matching
 from mpicons.io.tables.numbers import to_float
+from mpicons.io.tables.precision import array_rounded, text_rounded
 from mpicons.io.tables.source import listed, shown
 from mpicons.io.values.request import Values
+from mpicons.io.values.sentinels import warn_of_sentinels
+
+
+class Attributes(dict[str, Array]):
+    """Node attributes, from a reader that knows why some others are not among them."""
+
+    def __init__(self, present: Mapping[str, Array], absent: Mapping[str, str]) -> None:
+        super().__init__(present)
+        self.absent = absent
+        """By name, the reason and the cure, to follow `--column names 'PD', which`."""
 
 
 def attribute_values(nodes: Nodes, columns: Sequence[str]) -> Values:
     """The named attributes of the nodes, each of which must be a number at every node."""
     known = list(nodes.attributes)
+    _refuse_absent(nodes.attributes, columns)
     if not known:
         raise InputError(
             "--column without --values names an attribute of the graph's nodes, and they have "
@@ -40,7 +52,33 @@ def attribute_values(nodes: Nodes, columns: Sequence[str]) -> Values:
         names.append(name)
         arrays.append(_finite(nodes, name))
     note = f"values from the graph's node attribute{'s' * (len(names) > 1)} {listed(names)}"
-    return Values(tuple(names), np.column_stack(arrays), (note,))
+    rounded = any(_rounded(nodes.attributes[name], array) for name, array in zip(names, arrays))
+    values = Values(tuple(names), np.column_stack(arrays), (note,)).marked(rounded)
+    warn_of_sentinels(values, nodes.labels, "The graph's attributes", together=False)
+    return values
+
+
+def _refuse_absent(attributes: Mapping[str, Array], columns: Sequence[str]) -> None:
+    if not isinstance(attributes, Attributes):
+        return
+    reasons = list(attributes.absent.values())
+    for wanted in columns:
+        if found := matching(list(attributes.absent), wanted):
+            raise InputError(f"--column names {shown(wanted)}, which {reasons[found[0]]}")
+
+
+def _rounded(given: Array, numbers: Floats) -> bool:
+    if given.dtype != object:
+        return array_rounded(given)
+    return any(map(_item_rounded, given, numbers.tolist()))
+
+
+def _item_rounded(item: object, number: float) -> bool:
+    if isinstance(item, str):
+        return text_rounded(item, number)
+    if isinstance(item, Integral):  # NumPy would compare its own integers as floats
+        return int(item) != number
+    return bool(item != number)
 
 
 def _finite(nodes: Nodes, name: str) -> Floats:

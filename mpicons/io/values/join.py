@@ -45,7 +45,7 @@ class Join:
         known = [str(label) for label in self.known[:5000]]
         more = f" ({len(unknown):,} such labels in all)" if len(unknown) > 1 else ""
         if self.known.dtype == object:
-            hint = did_you_mean(label, known)
+            hint = did_you_mean(label, known) if len(label) <= 200 else ""
         else:
             hint = f" The graph's nodes run from {self.known.min()} to {self.known.max()}."
         if not self.hits and self.known.dtype == object:

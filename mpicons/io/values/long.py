@@ -112,11 +112,12 @@ def long_values(table: Table, request: Request, key: Key | None) -> Values:
         node = shown(request.nodes.labels[ids[row]])
         place = f" in {table.describe(columns[i])}" if table.width > 1 else ""
         raise table.not_a_number(row, columns[i], f"the value of node {node}{place}")
+    rounded = table.rounded(columns, array)
     values = np.empty(array.shape)
     values[ids] = array
     how = f"joined by {table.describe(key[0])}{key[1].through}" if key else request.in_node_order()
     notes = (f"values from {source.name}, {how}", *table.notes)
-    return Values(tuple(names[i] for i in columns), values, notes)
+    return Values(tuple(names[i] for i in columns), values, notes).marked(rounded)
 
 
 def _is_bookkeeping(table: Table, column: int) -> bool:

@@ -1,7 +1,7 @@
 """What is asked of a file of values, and what it gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpicons.arrays import Floats
 from mpicons.errors import counted
@@ -18,6 +18,13 @@ class Values:
     notes: tuple[str, ...] = ()
     rounded: bool = False
     """Some number had more digits than float64 holds, so the bound must allow half an ulp."""
+
+    def marked(self, rounded: bool) -> "Values":
+        """With the flag and the note that say so, if the input was rounded."""
+        if not rounded:
+            return self
+        note = "the input was rounded: some numbers have more digits than float64 holds"
+        return replace(self, notes=(*self.notes, note), rounded=True)
 
 
 @dataclass(frozen=True)

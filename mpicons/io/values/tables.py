@@ -7,7 +7,7 @@ from mpicons.io.tables.dialect import WHOLE_LINE
 from mpicons.io.tables.header import is_total_name
 from mpicons.io.tables.labels import cell_labels, first_repeat
 from mpicons.io.tables.names import is_key_name, is_time_name, is_usual_name, matching
-from mpicons.io.tables.reader import read_table
+from mpicons.io.tables.reader import MOST_COLUMNS, read_table
 from mpicons.io.tables.table import Table
 from mpicons.io.values.join import join
 from mpicons.io.values.long import find_key, long_values
@@ -45,7 +45,7 @@ def table_values(request: Request) -> Values:
     if header.perfect and (table.header or len(table.sample) > 1):
         return wide_values(table, request, header)
 
-    rows = len(table.numbers([table.width - 1]))
+    rows = table.count_rows()
     if key and 2 * key[1].hits > max(n, rows) and len(header.ids) != n:
         return long_values(table, request, key)
     if len(header.ids) == n == rows and not header.hits and not timed:
@@ -66,7 +66,7 @@ def _open(request: Request) -> Table:
     hints = [request.key, *request.columns]
     labels = request.nodes.labels
     totals = labels.dtype != object or not any(is_total_name(str(label)) for label in labels)
-    table = read_table(request.source, hints, totals=totals)
+    table = read_table(request.source, hints, totals=totals, most_columns=_most_columns(request))
     if table.sample and _is_one_column(table, request):
         table = read_table(request.source, hints, WHOLE_LINE)
     if table.doubtful and len(table.sample) > 1:
@@ -76,6 +76,15 @@ def _open(request: Request) -> Table:
     if not table.sample:
         raise table.error("there is a header but no values. Add them, or copy the file again.")
     return table
+
+
+def _most_columns(request: Request) -> int:
+    """A table may have a column for each node, or a row for each and any number of steps."""
+    source, n = request.source, request.n
+    most = MOST_COLUMNS + n
+    if source.is_workbook or len(source.data) < 2 * n * most or source.data.count(b"\n") < n:
+        return most
+    return len(source.data) // (2 * n) + 1
 
 
 def _is_one_column(table: Table, request: Request) -> bool:

@@ -68,10 +68,11 @@ def wide_values(table: Table, request: Request, header: Join) -> Values:
     for i, column in np.argwhere(np.isnan(array))[:1]:
         node = shown(request.nodes.labels[ids[column]])
         raise table.not_a_number(rows[i], lead + column, f"the value of node {node}")
+    rounded = table.rounded(range(lead, table.width), array, rows)
     values = np.empty((n, len(rows)))
     values[ids] = array.T
     note = f"values from {source.name}, a column for each node, {how}"
-    return Values(tuple(names[row] for row in rows), values, (note, *table.notes))
+    return Values(tuple(names[row] for row in rows), values, (note, *table.notes)).marked(rounded)
 
 
 def _has_labels(table: Table, header: Join, lead: int) -> bool:
