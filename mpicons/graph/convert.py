@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Array, Floats, Ints, object_array
-from mpicons.errors import InputError
+from mpicons.errors import InputError, warn
 from mpicons.graph.csr import Graph, Nodes, from_edges
 from mpicons.graph.limits import require_room
 
@@ -53,6 +53,26 @@ def matrix_entries(matrix: Any, what: str) -> tuple[int, Ints, Ints, Floats]:
     return shape[0], entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
 
 
+def warn_of_placeholder(what: str, size: int, links: Floats, mirrored: bool = False) -> None:
+    """Warn if a matrix joins all pairs, and seems to write -1 or 9999 where there is no link.
+
+    `links` are its entries off the diagonal; of one triangle, if it is `mirrored`.
+    """
+    if size < 3 or len(links) * (1 + mirrored) < size * (size - 1):
+        return
+    low, high = links.min(), links.max()
+    if low < 0 and low == np.floor(low) and low < high and links[links > low].min() > 0:
+        placeholder = low
+    elif high >= 99 and 0 < low < high and links[links < high].max() <= high / 10:
+        placeholder = high
+    else:
+        return
+    warn(
+        f"{what}: every pair of nodes is joined, since entries of {placeholder:g} count as edges. "
+        f"If {placeholder:g} stands for no link, replace it with 0."
+    )
+
+
 def is_matrix(thing: Any) -> bool:
     return isinstance(thing, np.ndarray) or hasattr(thing, "tocoo")
 
@@ -71,4 +91,5 @@ def as_graph(source: Any) -> Graph:
     n, tails, heads, values = matrix_entries(source, "The graph")
     if np.isnan(values).any():
         raise InputError("The graph's matrix holds NaN. Use 0 for a missing link.")
+    warn_of_placeholder("The graph's matrix", n, values[tails != heads])
     return from_edges(Nodes(np.arange(n), numbered=True), tails, heads, directed=True)

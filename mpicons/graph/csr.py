@@ -23,7 +23,16 @@ class Nodes:
     attributes: Mapping[str, Array] = field(default_factory=dict)
     """By name: float64 with NaN where missing, or objects with None where missing."""
     coordinates: Floats | None = None
-    """(n, dimensions), finite; longitude before latitude."""
+    """(n, dimensions), finite; longitude before latitude. None if they are all the same."""
+
+    def __post_init__(self) -> None:
+        if self.coordinates is not None and all_in_one_place(self.coordinates):
+            object.__setattr__(self, "coordinates", None)
+
+
+def all_in_one_place(points: Floats) -> bool:
+    """Are these mere placeholders, such as the (0, 0) that writers give nodes without a place?"""
+    return len(points) > 1 and bool((points == points[0]).all())
 
 
 @dataclass(frozen=True)

@@ -96,6 +96,8 @@ WRITERS = {
     "edges": ("edge-list", 1, False, lambda g: saved(nx.write_edgelist, g)),
     "snap": ("edge-list", 1, True, snap),
     "xlsx": ("edge-list", 1, True, lambda g: workbook([("from", "to"), *g.edges])),
+    "adjacency": ("adjacency-list", 1, False, lambda g: saved(nx.write_adjlist, g)),
+    "multiline": ("adjacency-list", 1, False, lambda g: saved(nx.write_multiline_adjlist, g)),
     "metis": ("metis", 1, True, metis),
     **{
         f"metis {code} {weights}": ("metis", 1, True, lambda g, c=code, w=weights: metis(g, c, w))

@@ -12,6 +12,7 @@ __all__ = ["FORMATS", "read_graph"]
 
 _TABLES = ("edge-list", "coordinates", "dense")
 _MODULES = {
+    "adjacency-list": "adjacency",
     "metis": "metis",
     "matrix-market": "matrix_market",
     "graphml": "graphml",
@@ -38,11 +39,15 @@ def read_graph(
 ) -> Graph:
     """Read a graph file. The first note of the graph says how it was read."""
     from mpicons.io.graphs.detect import detect_format
+    from mpicons.io.graphs.foreign import refuse_foreign
 
     if format is not None:
         require_choice("--format", format, FORMATS)
     source = Source(path, decimal)
     placing = {"--radius": radius, "--coordinates": coordinates, "--geo": geo or None}
+    format_given = format is not None
+    if format is None and edge_columns is None and radius is None:
+        refuse_foreign(source)
     if format is None:
         format = detect_format(source, table=edge_columns is not None or radius is not None)
     if format is None and edge_columns is not None:
@@ -69,11 +74,12 @@ def read_graph(
 
         return read_coordinates(source, coordinates, radius, geo, key)
 
+    from mpicons.io.graphs.announced import announced_in
     from mpicons.io.graphs.dense import is_dense, read_dense
     from mpicons.io.graphs.edge_list import read_edge_list
-    from mpicons.io.tables.reader import read_table
+    from mpicons.io.graphs.quoting import open_table
 
-    table = read_table(source, edge_columns or ())
-    if format == "dense" or (format is None and is_dense(table)):
+    table = open_table(source, edge_columns or ())
+    if format == "dense" or (format is None and not announced_in(table).style and is_dense(table)):
         return read_dense(table)
-    return read_edge_list(table, edge_columns)
+    return read_edge_list(table, edge_columns, format_given)

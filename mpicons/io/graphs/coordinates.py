@@ -10,7 +10,7 @@ from mpicons.errors import InputError
 from mpicons.graph.csr import Graph, Nodes, from_edges
 from mpicons.graph.geometric import pairs_within, pairs_within_km
 from mpicons.io.tables.labels import first_repeat, is_integer, without_zero_fraction
-from mpicons.io.tables.names import axis_of, is_key_name, is_row_number_name, matching
+from mpicons.io.tables.names import axis_of, folded, is_key_name, is_row_number_name, matching
 from mpicons.io.tables.numbers import is_missing, is_number
 from mpicons.io.tables.reader import how_saved, read_table
 from mpicons.io.tables.source import Source, listed, shown
@@ -104,9 +104,13 @@ def _guess_axes(table: Table, geo: bool) -> list[int]:
     in_space = not geo and table.header is None and len(numeric) == 3
     if in_space and (not all(map(is_integer, table.preview(0)))):
         return numeric
-    # Two unnamed columns of degrees could be in either order.
-    if len(numeric) == 2 and not geo and (table.header is None or table.width <= 3):
-        return numeric
+    # Two unnamed columns of degrees could be in either order, unless one cannot be a latitude.
+    if len(numeric) == 2 and (table.header is None or table.width <= 3):
+        if not geo:
+            return numeric
+        wide = [column for column in numeric if (np.abs(table.numbers([column])) > 90).any()]
+        if len(wide) == 1:
+            return [column for column in numeric if column not in wide] + wide
     example = "LAT,LON" if geo else "X,Y"
     numbers = "" if table.header else ", by their numbers"
     raise table.error(
@@ -139,11 +143,12 @@ def _label_column(table: Table, axes: list[int], key: str | None) -> int | None:
     for column in named:
         if not first_repeat(table.labels([column], complete=False)[:, 0]):
             return column
-    if named:
+    ids_first = others[:1] == [0] and _holds_ids(table)
+    # Names may repeat. An id that does is a fault, which the numbers of the rows must not hide.
+    ids = [column for column in named if folded(table.heading(column)).endswith("id")]
+    if named and (ids or not ids_first or first_repeat(table.labels([0], complete=False)[:, 0])):
         return named[0]
-    if others[:1] == [0] and _holds_ids(table):
-        return 0
-    return None
+    return 0 if ids_first else None
 
 
 def _require_range(table: Table, axes: list[int], points: Floats, limits: Sequence[float]) -> None:

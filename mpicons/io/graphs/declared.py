@@ -8,7 +8,7 @@ import numpy as np
 
 from mpicons.arrays import Array, Floats, object_array
 from mpicons.errors import counted, did_you_mean
-from mpicons.graph.csr import Graph, Nodes, from_edges
+from mpicons.graph.csr import Graph, Nodes, all_in_one_place, from_edges
 from mpicons.io.tables.labels import label_array
 from mpicons.io.tables.names import axis_of
 from mpicons.io.tables.source import Source, shown
@@ -119,5 +119,7 @@ def coordinates_among(attributes: Mapping[str, Array]) -> Floats | None:
     }
     for wanted in _AXIS_SETS:
         if all(axis in axes for axis in wanted) and ("z" not in wanted or np.ptp(axes["z"] / 2)):
-            return np.column_stack([axes[axis] for axis in wanted])
+            points = np.column_stack([axes[axis] for axis in wanted])
+            if not all_in_one_place(points):
+                return points
     return None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpicons.arrays import Array
+from mpicons.arrays import Array, Floats
 from mpicons.errors import counted
 from mpicons.graph.csr import Graph
 from mpicons.io.graphs.entries import Entries, nonzero_entries
@@ -17,10 +17,10 @@ from mpicons.io.tables.table import Table
 
 
 def read_dense(table: Table) -> Graph:
-    entries = dense_entries(table)
+    entries = dense_entries(table, blanks=True)
     if entries.counts_from_zero:
         entries = replace(entries, labels=None)
-    return entries.to_graph(table.notes)
+    return entries.to_graph(table.source, table.notes)
 
 
 def is_dense(table: Table) -> bool:
@@ -34,7 +34,8 @@ def is_dense(table: Table) -> bool:
     alike = table.width > 3 and len({name.rstrip("0123456789") for name in top}) == 1
     if not alike and any(len(top[tail]) > 1 for tail, _ in endpoint_pairs(top)):
         return False
-    if not mostly_numbers(table.sample[-1][1][2:] if table.width > 4 else table.preview(0)):
+    cells = table.sample[-1][1][2:] if table.width > 4 else table.preview(0)
+    if any(cells) and not mostly_numbers(cells):
         return False
     if len(table.sample) > table.width + 1:
         return False
@@ -44,8 +45,8 @@ def is_dense(table: Table) -> bool:
         return False
     if table.width > 4:
         return True
-    if np.isnan(matrix).any():
-        return False
+    if np.isnan(matrix).any():  # no edge lacks an end
+        return table.width > 2 and not any(body.sample[i][1][i] for i in range(len(body.sample)))
     # So small a square could be a few edges with weights: look at what would be their ends.
     ends = matrix[:, :2]
     if np.isin(ends, (0, 1)).all() or (ends != np.floor(ends)).any():
@@ -53,6 +54,8 @@ def is_dense(table: Table) -> bool:
     symmetric, hollow = (matrix == matrix.T).all(), not matrix.diagonal().any()
     if table.width == 2:
         return False
+    if np.count_nonzero(ends == -1) > 2 or (symmetric and (ends == -1).any()):
+        return True
     if symmetric and (hollow or table.width == 4):
         return True
     if hollow or (np.count_nonzero(matrix == 0) > 1 and (symmetric or table.width == 4)):
@@ -63,21 +66,21 @@ def is_dense(table: Table) -> bool:
     return False
 
 
-def dense_entries(table: Table) -> Entries:
+def dense_entries(table: Table, *, blanks: bool = False) -> Entries:
+    """`blanks` allows empty cells, where they plainly stand for 0."""
     kind = f"a dense matrix {how_saved(table)}"
     margin = int(_has_row_labels(table))
     table = table.headed() if margin else _without_column_labels(table)
     size = table.width - margin
-    matrix = table.finite(range(margin, table.width))
+    matrix = table.numbers(range(margin, table.width))
     if len(matrix) != size:
         raise table.error(
             f"the matrix has {counted(len(matrix), 'row')} and {counted(size, 'column')}. "
             "Give a row and a column for each node, or name another --format."
         )
-    if table.header is None:
-        return nonzero_entries(matrix, kind)
-    labels = _distinct_labels(table, table.header[1][margin:])
-    if margin:
+    labels = _distinct_labels(table, table.header[1][margin:]) if table.header else None
+    order = list(range(size))
+    if margin and labels is not None:
         places = {without_zero_fraction(str(label)): i for i, label in enumerate(labels)}
         order = []
         for row, cell in enumerate(table.texts(0)):
@@ -88,8 +91,23 @@ def dense_entries(table: Table) -> Entries:
                     row,
                 )
             order.append(place)
-        matrix = matrix[np.argsort(order)]
-    return nonzero_entries(matrix, kind, labels)
+    if blanks and np.isnan(matrix).any():
+        matrix[_blank_zeros(table, matrix, order)] = 0
+    for row, column in np.argwhere(np.isnan(matrix))[:1]:
+        raise table.not_a_number(row, margin + column, table.describe(margin + column))
+    return nonzero_entries(matrix[np.argsort(order)] if margin else matrix, kind, labels)
+
+
+def _blank_zeros(table: Table, matrix: Floats, order: list[int]) -> Array:
+    """The cells without a number that mean no link. A stray one among zeros may be a slip."""
+    size = len(matrix)
+    texts = [table.texts(column) for column in range(table.width - size, table.width)]
+    blank = np.array([[cell in ("", "-", "–") for cell in cells] for cells in texts]).T
+    side = np.sign(np.arange(size) - np.array(order)[:, None])
+    half = blank[side < 0].all() or blank[side > 0].all()
+    if size > 2 and (half or not (matrix[side != 0] == 0).any()):
+        return blank
+    return blank & (side == 0)
 
 
 def _has_row_labels(table: Table) -> bool:

@@ -46,9 +46,12 @@ def detect_format(source: Source, *, table: bool = False) -> str | None:
     for name, extensions in _EXTENSIONS.items():
         if source.extension in extensions.split():
             return name
-    if table or source.extension in _TABLE_EXTENSIONS:
+    if table:
         return None
 
+    from mpicons.io.graphs.adjacency import is_adjacency_list
     from mpicons.io.graphs.metis import is_metis
 
-    return "metis" if is_metis(source) else None
+    if is_adjacency_list(source):
+        return "adjacency-list"
+    return "metis" if source.extension not in _TABLE_EXTENSIONS and is_metis(source) else None

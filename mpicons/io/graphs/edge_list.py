@@ -8,12 +8,10 @@ import numpy as np
 from mpicons.arrays import Array, distinct
 from mpicons.errors import counted
 from mpicons.graph.csr import Graph, Nodes, from_edges
-from mpicons.io.graphs.edge_columns import (
-    check_guess,
-    guess_columns,
-    has_telling_header,
-    named_columns,
-)
+from mpicons.io.graphs.announced import announced_in, with_sides_apart
+from mpicons.io.graphs.edge_columns import guess_columns, has_telling_header, named_columns
+from mpicons.io.graphs.evidence import Reading, weigh
+from mpicons.io.graphs.quoting import edges_in_comments, with_rows
 from mpicons.io.tables.labels import is_integer, number_labels
 from mpicons.io.tables.names import (
     folded,
@@ -24,25 +22,38 @@ from mpicons.io.tables.source import listed, shown
 from mpicons.io.tables.table import Table
 
 
-def read_edge_list(table: Table, edge_columns: Sequence[str | int] | None) -> Graph:
+def read_edge_list(
+    table: Table, edge_columns: Sequence[str | int] | None, format_given: bool
+) -> Graph:
     if table.width < 2:
         raise table.error(
             "an edge needs two nodes, and this row has one cell. Separate them with a comma, "
-            "a tab or spaces, or name another --format.",
+            "a tab or spaces, or name another format, as in --format adjacency-list.",
             0 if table.sample else None,
         )
     columns = guess_columns(table) if edge_columns is None else named_columns(table, edge_columns)
     ends = table.labels(columns)
     if _header_is_an_edge(table, ends, edge_columns):
-        return read_edge_list(table.headless(), edge_columns)
-    counts = edge_columns is None and _starts_with_counts(table, ends)
+        return read_edge_list(table.headless(), edge_columns, format_given)
+    if edge_columns is not None and not format_given:
+        hidden, sure = edges_in_comments(table, columns, ends)
+        if hidden and sure:
+            table = with_rows(table, {line for line, _ in hidden}, edge_columns)
+            ends = table.labels(columns)
+    announced = announced_in(table)
+    bipartite = announced.style == "bip" and not format_given
+    sides: list[str] = []
+    if bipartite:
+        ends, sides = with_sides_apart(table, ends, announced.first_side)
+    counts = edge_columns is None and not bipartite and _starts_with_counts(table, ends)
     if counts:
         ends = ends[1:]
     labels, ids = number_labels(ends.T.ravel())
     tails, heads = ids.reshape(2, -1)
     _refuse_broken_labels(table, ends, labels)
-    if edge_columns is None:
-        check_guess(table, ends, tails, heads)
+    reading = Reading(table, columns, ends, tails, heads, announced)
+    weigh(reading, format_given=format_given, columns_given=edge_columns is not None)
+    absent = announced.nodes - len(labels) if announced.style != "bip" or bipartite else 0
     names = " and ".join(
         shown(table.heading(i)) if table.heading(i) else str(i + 1) for i in columns
     )
@@ -50,11 +61,12 @@ def read_edge_list(table: Table, edge_columns: Sequence[str | int] | None) -> Gr
         f"read as an edge list {how_saved(table)}, with the ends in columns {names}",
         *table.notes,
         *(["took the first line as the numbers of nodes and edges"] if counts else []),
-        *_check_claim(table, len(labels), len(tails)),
+        *sides,
+        *([f"left out {counted(absent, 'announced node')} without edges"] if absent > 0 else []),
         *_switched_off(table),
         *_odd_labels(labels),
     ]
-    return from_edges(Nodes(labels), tails, heads, directed=True, notes=notes)
+    return from_edges(Nodes(labels), tails, heads, directed=not bipartite, notes=notes)
 
 
 def _header_is_an_edge(table: Table, ends: Array, given: Sequence[str | int] | None) -> bool:
@@ -104,24 +116,6 @@ def _refuse_broken_labels(table: Table, ends: Array, labels: Array) -> None:
                 "Check the quotes and separators of this row.",
                 int(np.argwhere(ends == label)[0, 0]),
             )
-
-
-def _check_claim(table: Table, nodes: int, records: int) -> list[str]:
-    """Hold the file to the counts in a SNAP comment, `# Nodes: 7 Edges: 9`."""
-    for line, text in table.comments:
-        claim = re.search(r"Nodes:\s*([0-9]{1,18})\s+Edges:\s*([0-9]{1,18})", text)
-        if claim is None:
-            continue
-        if records < int(claim[2]):
-            raise table.source.error(
-                f"this comment announces {counted(int(claim[2]), 'edge')}, and the file lists "
-                f"{records:,}. Copy it again or, if edges were taken out on purpose, "
-                "remove the comment.",
-                line,
-            )
-        if nodes < int(claim[1]):
-            return [f"left out {counted(int(claim[1]) - nodes, 'announced node')} without edges"]
-    return []
 
 
 def _odd_labels(labels: Array) -> list[str]:

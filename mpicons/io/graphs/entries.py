@@ -7,6 +7,7 @@ import numpy as np
 
 from mpicons.arrays import Array, Floats, Ints
 from mpicons.errors import counted
+from mpicons.graph.convert import warn_of_placeholder
 from mpicons.graph.csr import Graph, Nodes, from_edges
 from mpicons.graph.limits import require_room
 from mpicons.io.tables.source import Source
@@ -35,10 +36,12 @@ class Entries:
         """Are the labels just 0, 1, 2..., as a data frame without labels is saved?"""
         return self.labels is not None and np.array_equal(self.labels, np.arange(self.size))
 
-    def to_graph(self, notes: Sequence[str] = ()) -> Graph:
+    def to_graph(self, source: Source, notes: Sequence[str] = ()) -> Graph:
         notes = [f"read as {self.kind}", *notes]
         if self.values is not None:
-            zeros = np.count_nonzero((self.values == 0) & (self.rows != self.cols))
+            links = self.values[self.rows != self.cols]
+            warn_of_placeholder(source.name, self.size, links, bool(self.mirror))
+            zeros = np.count_nonzero(links == 0)
             if zeros:
                 notes.append(f"counted {counted(int(zeros), 'stored zero')} among the edges")
         if self.labels is None:

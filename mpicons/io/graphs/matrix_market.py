@@ -1,5 +1,7 @@
 """Matrix Market files, in coordinate or array form."""
 
+from itertools import islice
+
 import numpy as np
 
 from mpicons.graph.csr import Graph
@@ -14,14 +16,14 @@ _MIRRORS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
 def read(source: Source) -> Graph:
-    return read_entries(source).to_graph()
+    return read_entries(source).to_graph(source)
 
 
 def read_entries(source: Source) -> Entries:
     form, field, symmetry = _banner(source)
     kind = f"Matrix Market ({form}, {field}, {symmetry})"
     mirror = _MIRRORS[symmetry]
-    line, words = next(iter(Records(source, 1, "%")), (1, []))
+    line, words = _size_line(source, 3 if form == "coordinate" else 2)
     sizes = [size for size in map(whole_number, words) if size is not None]
     if len(sizes) != len(words) or len(sizes) != (3 if form == "coordinate" else 2):
         wanted = "rows, columns and entries" if form == "coordinate" else "rows and columns"
@@ -56,6 +58,26 @@ def read_entries(source: Source) -> Entries:
     values = numbers[:, 0] if count == 1 else None
     rows, cols = ends[:, 0] - 1, ends[:, 1] - 1
     return Entries(size, rows, cols, values, kind, 1, mirror=mirror, line_of=records.line_of)
+
+
+def _size_line(source: Source, length: int) -> tuple[int, list[str]]:
+    """The first record, or the comment just above it if only that can be the size line."""
+    records = Records(source, 1, "%")
+    line, words = next(iter(records), (1, []))
+    above = [(n, text) for n, text in islice(source.lines(), line - 1) if text.strip()]
+    comment = above[-1][1].replace("%", " ").split() if above else []
+    if not _is_square_size(comment, length):
+        return line, words
+    if _is_square_size(words, length):
+        count = sum(1 for _ in records)
+        if words[-1] == str(count - 1) or comment[-1] != str(count) or words == comment:
+            return line, words
+    return above[-1][0], comment
+
+
+def _is_square_size(words: list[str], length: int) -> bool:
+    whole = all(whole_number(word) is not None for word in words)
+    return len(words) == length and whole and words[0] == words[1]
 
 
 def _banner(source: Source) -> list[str]:

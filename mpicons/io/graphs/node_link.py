@@ -6,6 +6,7 @@ from typing import Any
 
 from mpicons.graph.csr import Graph
 from mpicons.io.graphs.declared import Declared
+from mpicons.io.graphs.foreign import refuse_foreign
 from mpicons.io.tables.source import Source, listed, shown
 
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"))
@@ -14,13 +15,16 @@ _SHAPE = '{"nodes": [{"id": 1}, ...], "edges": [{"source": 1, "target": 2}, ...]
 
 def read(source: Source) -> Graph:
     document = _parse(source)
+    directed = False
     for wrapper in ("graph", "elements"):
         if isinstance(document, dict) and "nodes" not in document:
+            directed = _is_directed(document, directed)
             document = document.get(wrapper, document)
     keys = [key for key in ("edges", "links") if isinstance(document, dict) and key in document]
     if len(keys) == 2:
         keys = [key for key in keys if document[key]] or keys[:1]
     if len(keys) != 1 or not all(isinstance(document.get(key), list) for key in ("nodes", *keys)):
+        refuse_foreign(source)
         found = (
             f" It has {listed(list(document))}." if isinstance(document, dict) and document else ""
         )
@@ -29,7 +33,8 @@ def read(source: Source) -> Graph:
             f"Save the graph as {_SHAPE}."
         )
     nodes = [_unwrapped(node) for node in document["nodes"]]
-    ends = [_ends(source, _unwrapped(edge), i) for i, edge in enumerate(document[keys[0]])]
+    edges = [_unwrapped(edge) for edge in document[keys[0]]]
+    ends = [_ends(source, edge, i) for i, edge in enumerate(edges)]
     names = _names(source, nodes)
 
     # In D3's older form, and networkx's before 2.0, edges give positions in the list of nodes.
@@ -43,14 +48,24 @@ def read(source: Source) -> Graph:
     declared = Declared(source)
     for name, node in zip(names, nodes):
         declared.add_node(name, _attributes(node) if isinstance(node, dict) else {}, None)
-    one_way = document.get("directed") in (True, "true", "True")
-    for pair in ends:
+    directed = _is_directed(document, directed)
+    for edge, pair in zip(edges, ends):
         tail, head = (names[end] if by_position else _label(source, end) for end in pair)
-        declared.add_edge(tail, head, one_way, None)
+        declared.add_edge(tail, head, _is_directed(edge, directed), None)
     notes = (
         ["took the edges' ends as positions in the list of nodes"] if by_position and ends else []
     )
     return declared.to_graph("node-link JSON", notes=notes)
+
+
+def _is_directed(record: Any, inherited: bool) -> bool:
+    """What a document, its graph or an edge says of direction, or else what encloses it says."""
+    if not isinstance(record, dict):
+        return inherited
+    if record.get("directed") is not None:
+        return record["directed"] in (True, "true", "True")
+    options = record.get("options")  # graphology's
+    return inherited or (isinstance(options, dict) and options.get("type") == "directed")
 
 
 def _parse(source: Source) -> Any:

@@ -13,7 +13,7 @@ from mpicons.io.tables.source import Source, listed, shown
 
 
 def read(source: Source) -> Graph:
-    return read_entries(source).to_graph()
+    return read_entries(source).to_graph(source)
 
 
 def read_entries(source: Source) -> Entries:
