@@ -4,6 +4,8 @@ Small whole weights look like labels. But a weight is now and then equal to an e
 which a node never is, and it has no reason to spread as the labels do.
 """
 
+from collections import Counter
+
 import numpy as np
 
 from mpicons.arrays import Array, Ints, distinct
@@ -82,8 +84,9 @@ def _closes_triangles(rows: Array, nodes: int) -> bool:
     """Is the third node joined to an end, in other rows, far more often than by chance?"""
     edges = set(map(frozenset, rows[:, :2].tolist()))
     closed = sum({a, c} in edges or {b, c} in edges for a, b, c in rows.tolist())
-    chance = 4 * len(edges) / nodes**2
-    return closed > len(rows) * max(0.3, 2 * chance)
+    degree = Counter(end for edge in edges for end in edge)
+    by_chance = sum(degree[a] + degree[b] - 2 for a, b, _ in rows.tolist()) / nodes
+    return closed > max(0.3 * len(rows), 2 * by_chance)
 
 
 def _lists_neighbours(table: Table) -> bool:
