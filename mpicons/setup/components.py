@@ -28,7 +28,7 @@ def select(rows: Rows, component: Ints, sizes: Ints, choice: str | None) -> tupl
             "--component each."
         )
     if choice == "each":
-        require_room_for_components(len(sizes), len(rows.ids))
+        require_room_for_components(sizes, len(rows.ids))
         return rows.with_data(component=component), [f"{len(sizes):,} components, each on its own"]
     dropped = counted(int(sizes.sum() - sizes.max()), "node")
     note = f"kept the largest of {len(sizes):,} components and dropped {dropped}"
