@@ -9,7 +9,7 @@ _TEXT_OR_COMMENT = re.compile(
     r"|(?P<more>\.\.\.)[^\n]*|[%#][^\n]*"
 )
 _BLOCK_MARK = re.compile(r"(?m)^[ \t]*+[%#]([{}])[ \t]*+$")
-_OUTSIDE = re.compile(r"\.\.\.\n|[][(){};,\n]|[=~!<>]=|=")
+_OUTSIDE = re.compile(r"\.\.\.\n|[][(){}]|[;,\n][\s;,]*+|[=~!<>]=|=")
 _INSIDE = re.compile(r"[][(){}]")
 _OPENS = re.compile(r"(if|for|parfor|while|switch|try|do|unwind_protect)\b")
 _CLOSES = re.compile(r"(end(if|for|parfor|while|switch|function|_try_catch|_unwind_protect)?)$")
@@ -97,7 +97,7 @@ def _spans(code: str) -> Iterator[tuple[int, int | None, int]]:
             depth = max(depth - 1, 0)
         elif sign == "=" and equals is None:
             equals = found.start()
-        elif sign in ";,\n":
+        elif sign[0] in ";,\n":
             yield start, equals, found.start()
             start, equals = at, None
     yield start, equals, len(code)

@@ -83,7 +83,7 @@ def _load(source: Source, parts: dict[str, bytes]) -> dict[str, list[Row]]:
             rows = []
             for line, row in zip(range(1, _MOST_ROWS + 1), sheet.iter_rows(values_only=True)):
                 cells = _cells(row, special.get(line, {}))
-                size += _BYTES_PER_CELL * (len(cells) + 8) + len(row) + sum(map(len, cells))
+                size += _BYTES_PER_CELL * (len(cells) + 2) + len(row) + sum(map(len, cells))
                 source.require_proportion(size, TEXT_ALLOWANCE, _AS_CSV)
                 if any(cells):
                     rows.append((line, cells))
