@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from launching import ENVIRONMENT, TIMEOUT, command
 
+from mpicons import InputError
 from mpicons.cli.progress import Meter
 from mpicons.consensus.driver import Progress
 
@@ -153,3 +154,12 @@ def test_a_file_system_with_fewer_features_takes_results_and_checkpoints(cli, mo
     assert len(list(Path("ck").glob("*.mpicons"))) == 2
     cli(*words)
     assert len(values_in("o.csv")) == 12
+
+
+def test_the_summary_survives_a_result_that_cannot_be_written(cli, monkeypatch):
+    def full(path, *_):
+        raise InputError(f"Cannot write {path}")
+
+    monkeypatch.setattr("mpicons.io.results.replacing", full)
+    printed = cli("chain:3", "--values", "slope", "--out", "o.csv", status=2)
+    assert "value: 0.3333" in printed.out and "Cannot write o.csv" in printed.err

@@ -42,6 +42,19 @@ def test_each_node_has_one_row_and_its_own_label(cli, case, labels):
     assert [row[0] for row in rows("o.csv")] == ["node", *labels]
 
 
+def test_a_result_is_read_back_onto_the_same_nodes(cli):
+    write_chain(["=x", "'=x", "''=x", "'x", "-5", "'-5", "a\r=1", "a;b"])
+    cli("g.json", "--column", "v", "--max-rounds", 0, "--out", "o.csv", status=3)
+    cli("g.json", "--values", "o.csv", "--max-rounds", 0, "--out", "o.npz", status=3)
+    assert np.load("o.npz")["values"].ravel().tolist() == list(range(8))
+
+
+def test_an_npz_out_of_proportion_is_refused_before_the_rounds(cli, monkeypatch):
+    monkeypatch.delattr("mpicons.consensus.mixer.Mixer.advance")
+    write_chain([*map(str, range(9999)), "x" * 30_000])
+    assert "write a .csv" in cli("g.json", "--out", "o.npz", status=2).err
+
+
 def test_no_two_texts_are_written_alike_and_none_as_a_formula(tmp_path):
     letters = "'=-1x\r\n\",;\t"
     texts = ["".join(t) for n in range(5) for t in itertools.product(letters, repeat=n)]

@@ -1,6 +1,7 @@
 """Reproduce the figures of Oreshkin, Coates and Rabbat (2010), and test each of their claims."""
 
 import argparse
+import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -90,7 +91,7 @@ def _plan(arguments: argparse.Namespace, job: Job) -> Plan:
 
 def _prepare(folder: Path) -> tuple[str, str]:
     require_matplotlib()
-    if folder.exists() and not folder.is_dir():
+    if os.path.isfile(folder):
         raise InputError(f"--out {folder} is a file. Name a folder.")
     try:
         (folder / "trials").mkdir(parents=True, exist_ok=True)

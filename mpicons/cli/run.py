@@ -8,7 +8,7 @@ from typing import Any
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
 from mpicons.cli.main import Job
-from mpicons.cli.session import opened, timed, watched
+from mpicons.cli.session import deferring, opened, timed, watched
 from mpicons.consensus.driver import Progress
 from mpicons.errors import InputError, require_choice
 from mpicons.io import results as files
@@ -100,6 +100,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
     groups.check_outputs(team, arguments, out=(".csv", ".npz"), trace=(".csv",), plot=ENDINGS)
     source = arguments.values if arguments.values is not None or arguments.column else "random"
     seconds: dict[str, float] = {}
+    unwritten: list[InputError] = []
     checks: list[Progress] = []
 
     with opened(arguments, job) as net:
@@ -112,6 +113,8 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 columns=arguments.column,
             )
         values = values if values.ndim == 2 else values[:, None]
+        if arguments.out:
+            files.require_storable(team, arguments.out, placement.labels, names)
         if stat == "mean":
             result, missed = watched(
                 net.average,
@@ -122,7 +125,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
             )
         else:
             result, missed = (net.maximum if stat == "max" else net.minimum)(values), None
-        with timed(seconds, "writing"):
+        with timed(seconds, "writing"), deferring(unwritten):
             if result.reason != "checkpointed":
                 if arguments.out:
                     _write(arguments.out, placement, result, names, missed)
@@ -159,4 +162,6 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 *(summary.answer_lines(report, stat) if result.reason != "checkpointed" else ()),
             ]
         )
+    if unwritten:
+        raise unwritten[0]
     return summary.exit_status(job, missed)

@@ -10,6 +10,7 @@ from mpicons.cli.arguments import keywords
 from mpicons.cli.main import Job
 from mpicons.cli.progress import Meter
 from mpicons.consensus.driver import Progress
+from mpicons.errors import InputError
 from mpicons.network import Network
 from mpicons.results import NotConverged
 
@@ -62,3 +63,12 @@ def timed(seconds: dict[str, float], name: str) -> Iterator[None]:
     began = time.perf_counter()
     yield
     seconds[name] = time.perf_counter() - began
+
+
+@contextlib.contextmanager
+def deferring(failures: list[InputError]) -> Iterator[None]:
+    """A file that cannot be written is reported after the summary, which still has the answer."""
+    try:
+        yield
+    except InputError as error:
+        failures.append(error)

@@ -11,8 +11,8 @@ from typing import Any
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
 from mpicons.cli.main import Job
-from mpicons.cli.session import opened, timed, watched
-from mpicons.errors import counted
+from mpicons.cli.session import deferring, opened, timed, watched
+from mpicons.errors import InputError, counted
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
 from mpicons.network import placement_of
@@ -59,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     groups.check_outputs(job.team, arguments, out=(".csv",), plot=ENDINGS)
     seconds: dict[str, float] = {}
+    unwritten: list[InputError] = []
     with opened(arguments, job) as net:
         placement = placement_of(net)
         with timed(seconds, "reading"):
@@ -98,7 +99,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
 
                 plot_track(arguments.plot, estimate, bound, step_rounds)
 
-        with timed(seconds, "writing"):
+        with timed(seconds, "writing"), deferring(unwritten):
             if result.reason != "checkpointed":
                 job.team.on_root(write)
         report = summary.run_report(job, placement, result, **seconds)
@@ -126,4 +127,6 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
             )
             lines.append(("mean", f"{names[-1]}{where}: {last}"))
         job.console.facts(lines)
+    if unwritten:
+        raise unwritten[0]
     return summary.exit_status(job, missed)

@@ -17,7 +17,9 @@ def listed_sizes(sizes: Ints) -> str:
     return ", ".join(f"{size:,}" for size in largest) + (", ..." if len(sizes) > 6 else "")
 
 
-def select(rows: Rows, component: Ints, sizes: Ints, choice: str | None) -> tuple[Rows, list[str]]:
+def select(
+    rows: Rows, component: Ints, sizes: Ints, choice: str | None, ranks_on_host: int = 1
+) -> tuple[Rows, list[str]]:
     """Apply `--component` to some or all of the rows, and say what it did."""
     if len(sizes) == 1:
         return rows, []
@@ -28,7 +30,7 @@ def select(rows: Rows, component: Ints, sizes: Ints, choice: str | None) -> tupl
             "--component each."
         )
     if choice == "each":
-        require_room_for_components(sizes, len(rows.ids))
+        require_room_for_components(sizes, len(rows.ids), ranks_on_host=ranks_on_host)
         return rows.with_data(component=component), [f"{len(sizes):,} components, each on its own"]
     dropped = counted(int(sizes.sum() - sizes.max()), "node")
     note = f"kept the largest of {len(sizes):,} components and dropped {dropped}"

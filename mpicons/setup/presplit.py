@@ -1,5 +1,6 @@
 """Partitioning a graph once, into a folder that later jobs read in shares."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ def write_partition(
 
     if not 1 <= parts <= 2**20:
         raise InputError(f"--parts cannot be {parts}. Give the ranks that you plan on, up to 2^20.")
-    if Path(source).is_dir():
+    if os.path.isdir(source):
         raise InputError(
             f"{source} is a folder. A partition folder already serves any number of ranks."
         )

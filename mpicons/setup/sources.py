@@ -86,8 +86,8 @@ def _generator(source: Any, options: GraphOptions, seed: int) -> generators.Gene
     return generator
 
 
-def survey(graph: Graph, options: GraphOptions, push_sum: bool) -> tuple[Rows, Origin]:
-    """The rows that will be run, and the facts about the whole."""
+def survey(graph: Graph, options: GraphOptions, push_sum: bool, crowd: int) -> tuple[Rows, Origin]:
+    """The rows that will be run, and the facts about the whole. `crowd` ranks share a host."""
     rows = Rows.of(replace(graph, direction=None) if options.two_way else graph)
     component = component_of(rows)
     sizes = np.bincount(component)
@@ -97,7 +97,7 @@ def survey(graph: Graph, options: GraphOptions, push_sum: bool) -> tuple[Rows, O
         rows = rows.keep_entries(find(rows.ids, rows.neighbors) >= 0)
         notes = [note.replace("components", "strong components") for note in notes]
     else:
-        rows, notes = components.select(rows, component, sizes, options.component)
+        rows, notes = components.select(rows, component, sizes, options.component, crowd)
     strong_sizes = None
     if rows.direction is not None:
         strong_sizes = np.bincount(component_of(rows, strong=True))
@@ -113,9 +113,10 @@ def _from_whole(team: Team, source: Any, options: GraphOptions, seed: int, push_
         began = time.perf_counter()
         graph = whole_graph(source, options, seed)
         seconds = time.perf_counter() - began
-        rows, origin = survey(graph, options, push_sum)
+        rows, origin = survey(graph, options, push_sum, crowd)
         return rows, partition(rows, team.size), graph.nodes, replace(origin, read_seconds=seconds)
 
+    crowd = team.ranks_on_host() if options.component == "each" else 1
     prepared = team.on_root(prepare)
     if team.rank:
         return Share(team.scatter(None), team.broadcast(None), None)
@@ -137,7 +138,8 @@ def from_pieces(
     """Collective. Apply `--component` to rows that are already spread over the ranks."""
     if not connected:
         component, sizes = components.across_ranks(team, rows)
-        rows, notes = components.select(rows, component, sizes, options.component)
+        choice = rows, component, sizes, options.component, team.ranks_on_host()
+        rows, notes = team.agreed(lambda: components.select(*choice))
         origin = replace(origin, sizes=sizes, notes=(*origin.notes, *notes))
     return Share(rows, origin, nodes)
 

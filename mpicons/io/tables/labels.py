@@ -108,6 +108,9 @@ def locate(labels: Array, known: Array) -> Ints:
     texts = list(map(str, labels.tolist()))
     ids = np.fromiter((exact.get(text, -1) for text in texts), np.int64, len(texts))
     if len(unknown := np.flatnonzero(ids < 0)):
+        escaped = np.array([unescaped(text) != text for text in texts])
+        if escaped[unknown].any():  # `--out` wrote them, so `'=x` is `=x` even beside a node `'=x`
+            unknown = np.flatnonzero(escaped | (ids < 0))
         loose: dict[str, int] = {}
         for text, i in exact.items():
             form = _loose(text)
@@ -120,7 +123,7 @@ def locate(labels: Array, known: Array) -> Ints:
 
 def unescaped(text: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running a cell as a formula."""
-    return text[1:] if re.match(r"'[=+\-@\t\r\n]", text) else text
+    return text[1:] if re.match(r"'+[=+\-@\t\r\n]", text) else text
 
 
 def _loose(text: str) -> str:
