@@ -105,7 +105,7 @@ _ADVICE = {
     "rounding-floor": "The tolerance is below what float64 can certify here; loosen --tol.",
     "stalled": "The spread stopped shrinking; check --weights, and any --lambda2 or --gap.",
     "diverged": "The spread blew up, so the starting values were kept; check --weights.",
-    "checkpointed": "Run the same again to go on.",
+    "checkpointed": "Run the same command again to go on.",
 }
 _ADVICE_WITHOUT_BOUND = {
     "max-rounds": "The estimate of the gap had not settled; raise --max-rounds.",
