@@ -7,7 +7,7 @@ import time
 import numpy as np
 from mpi4py import MPI
 
-from mpicons.network import Network, placement_of
+from mpicons.internal import InternalNetwork
 
 
 def bandwidth(comm):
@@ -24,17 +24,17 @@ def bandwidth(comm):
 
 source, folder, gap = sys.argv[1:]
 world = MPI.COMM_WORLD
-with Network(source, component="largest") as net:
-    site, start = placement_of(net).site, net.scatter("random")
-    block, rounds = site.block, int(np.clip(5e7 / net.n_nodes, 40, 1000))
+with InternalNetwork(source, component="largest") as net:
+    low, start = float(net.weights.low[0]), net.scatter("random")
+    block, rounds = net.graph.block, int(np.clip(5e7 / net.n_nodes, 40, 1000))
     np.savez(
         f"{folder}/rank{world.rank}.npz",
         ids=block.ids,
-        tails=np.repeat(block.ids, np.diff(block.indptr)),
-        heads=block.neighbor_ids(),
+        tails=block.link_ends()[0],
+        heads=block.link_ends()[1],
         start=start,
         iterate=net.average(start, rounds=rounds, gap=float(gap)).values,
     )
-facts = {"low": float(site.low[0]), "rounds": rounds, "bandwidth": bandwidth(world)}
+facts = {"low": low, "rounds": rounds, "bandwidth": bandwidth(world)}
 if world.rank == 0:
     print(json.dumps(facts))

@@ -12,15 +12,24 @@ from mpicons.version import __version__
 if TYPE_CHECKING:
     from mpicons.network import Network, average
     from mpicons.results import NotConverged, Result, Spectrum
+    from mpicons.rounds.task import Progress
 
-__all__ = ["InputError", "Network", "NotConverged", "Result", "Spectrum", "__version__", "average"]
+__all__ = [
+    "InputError",
+    "Network",
+    "NotConverged",
+    "Progress",
+    "Result",
+    "Spectrum",
+    "__version__",
+    "average",
+]
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'mpicons' has no attribute {name!r}")
-    module = "network" if name in ("Network", "average") else "results"
-    return getattr(import_module(f"mpicons.{module}"), name)
+    return getattr(import_module("mpicons.network"), name)  # which imports all the others
 
 
 def __dir__() -> list[str]:

@@ -10,6 +10,8 @@ Ints = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
 Array = NDArray[Any]
 
+EPSILON = 2.0**-53
+
 
 def offsets(counts: Array) -> Ints:
     """Where each of consecutive runs of these lengths starts, and where the last ends."""
@@ -58,6 +60,17 @@ def find(ordered: Ints, wanted: Ints) -> Ints:
     places = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1).astype(kind)
     places[ordered[places] != wanted] = -1
     return places
+
+
+def both_signs(values: Floats) -> Floats:
+    """(n, 2k): maxima of this give the largest value and minus the smallest together."""
+    return np.concatenate([values, -values], axis=1)
+
+
+def split_signs(extremes: Floats) -> tuple[Floats, Floats]:
+    """The largest and the smallest values, from the maxima of `both_signs`."""
+    columns = extremes.shape[1] // 2
+    return extremes[:, :columns], 0.0 - extremes[:, columns:]
 
 
 def scale_in_place(values: Floats, exponent: Array) -> None:

@@ -1,41 +1,72 @@
 """The library: `average` for one answer, and `Network` for many on the same graph."""
 
 import contextlib
-import math
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
-from mpicons.arrays import Array, Floats, Ints
-from mpicons.calls import (
-    GRAPH_KEYWORDS,
-    RUN_KEYWORDS,
-    Request,
-    call_options,
-    ignored,
-    only,
-    together,
-)
-from mpicons.consensus import advice
-from mpicons.consensus.driver import Hooks, Progress
-from mpicons.consensus.mixer import common_kernel, forced_kernel
-from mpicons.consensus.options import Options
-from mpicons.consensus.solver import Outcome, Solver
+from mpicons.aggregates.base import Aggregate
+from mpicons.aggregates.extremes import Maximum, Minimum
+from mpicons.aggregates.mean import Mean
+from mpicons.arrays import Array, Floats
+from mpicons.distribute import central
+from mpicons.distribute import values as forms
+from mpicons.distribute.floats import Rounded
+from mpicons.distribute.graph import DistributedGraph, distribute
+from mpicons.distribute.own_rows import OwnNodes, rows_from_own
+from mpicons.distribute.sources import rows_from_source
+from mpicons.distribute.weights import Weights, weigh
 from mpicons.errors import InputError, counted, in_callers_words, warn
+from mpicons.keywords import AllKeywords, RunKeywords, lists_keywords
+from mpicons.methods import choose_method
+from mpicons.options import GRAPH_OPTIONS, RUN_OPTIONS, GraphOptions, Options, names_in
 from mpicons.parallel.team import Team
 from mpicons.parallel.world import world
 from mpicons.results import NotConverged, Result, Spectrum, result_of, spectrum_of, with_rows
-from mpicons.setup import values as forms
-from mpicons.setup.floats import Rounded
-from mpicons.setup.options import GraphOptions, names_in
-from mpicons.setup.own_rows import share_from_own
-from mpicons.setup.placement import Placement, place
-from mpicons.setup.sources import Share, share_of
-from mpicons.wording import flag, respelt
+from mpicons.rounds.mixer import forced_kernel
+from mpicons.rounds.task import Progress
+from mpicons.solve import advice
+from mpicons.solve.calls import Request, call_options, given_keywords, shared_errors
+from mpicons.solve.driver import Monitors
+from mpicons.solve.outcome import Outcome
+from mpicons.solve.solver import Solver
+from mpicons.wording import respelt
 
 Callback = Callable[[Progress], object]
+Observer = Callable[[int, Floats], object]
+
+
+def _checked(keywords: Mapping[str, Any]) -> tuple[GraphOptions, dict[str, Any]]:
+    """The options that shape a network, and the defaults for its calls."""
+    given = given_keywords(keywords, GRAPH_OPTIONS | RUN_OPTIONS)
+    defaults = {name: given.pop(name) for name in RUN_OPTIONS if name in given}
+    forced_kernel()
+    method = choose_method(Options(**defaults))
+    if method.directed and "weights" in given:
+        raise InputError(f"The method {method.name} splits evenly. Leave out --weights.")
+    return GraphOptions(**given), defaults
+
+
+def _set_up(
+    team: Team, source: Any, shape: GraphOptions, run: Options
+) -> tuple[DistributedGraph, Weights]:
+    """Collective. Rank 0's options count, and its weights stay there, since they may be large."""
+    given = shape.weights
+    name = team.on_root(lambda: central.name_of(given))
+    name, shape, run = team.broadcast((name, replace(shape, weights=None), run))
+    if isinstance(source, OwnNodes):
+        rows, origin = rows_from_own(team, source, shape)
+    else:
+        rows, origin = rows_from_source(team, source, shape, run.seed, choose_method(run).directed)
+    graph = distribute(team, rows, origin, shape)
+    try:
+        return graph, weigh(graph, name, given)
+    except InputError:
+        graph.close()
+        raise
 
 
 class Network:
@@ -67,15 +98,29 @@ class Network:
     7.0
     """
 
-    def __init__(self, graph: Any = None, *, comm: Any = None, **options: Any) -> None:
-        def find_share(team: Team, shape: GraphOptions, run: Options) -> Share:
-            return share_of(team, graph, shape, run.seed, push_sum=run.method == "push-sum")
-
-        self._order: Ints | None = None
-        self._open(comm, options, find_share)
+    @lists_keywords
+    @in_callers_words()
+    def __init__(self, graph: Any = None, *, comm: Any = None, **options: Unpack[AllKeywords]):
+        if comm is not None and not (hasattr(comm, "Dup") and comm):
+            raise InputError("comm= must be an mpi4py communicator that this rank belongs to.")
+        team, began = Team.copy_of(world() if comm is None else comm), time.perf_counter()
+        try:
+            shape, self._defaults = team.agreed(lambda: _checked(options))
+            self._graph, self._weights = _set_up(team, graph, shape, Options(**self._defaults))
+        except InputError:
+            team.close()
+            raise
+        self._solver: Solver | None = Solver(self._graph, self._weights)
+        self._set_up_seconds = time.perf_counter() - began
+        self._warned: set[str] = set()
+        self._labels = forms.to_caller(self._graph, self._graph.labels).view()
+        self._labels.flags.writeable = False
 
     @classmethod
-    def from_local(cls, nodes: Any, edges: Any, *, comm: Any = None, **options: Any) -> Self:
+    @lists_keywords
+    def from_local(
+        cls, nodes: Any, edges: Any, *, comm: Any = None, **options: Unpack[AllKeywords]
+    ) -> Self:
         """Collective. Build a network that no rank ever holds whole.
 
         Parameters
@@ -86,44 +131,8 @@ class Network:
             (m, 2) ids. Links are two-way, and any rank may list one, from either end or both.
         """
         self = cls.__new__(cls)
-
-        def find_share(team: Team, shape: GraphOptions, _: Options) -> Share:
-            share, order = share_from_own(team, nodes, edges, shape)
-            self._order = order
-            return share
-
-        self._open(comm, options, find_share)
+        Network.__init__(self, OwnNodes(nodes, edges), comm=comm, **options)
         return self
-
-    @in_callers_words()
-    def _open(self, comm: Any, options: dict[str, Any], find_share: Callable[..., Share]) -> None:
-        def check() -> tuple[GraphOptions, Options]:
-            given = only(options, GRAPH_KEYWORDS + RUN_KEYWORDS)
-            self._defaults = {name: given.pop(name) for name in RUN_KEYWORDS if name in given}
-            forced_kernel()
-            run = Options(**self._defaults)
-            if run.method == "push-sum" and "weights" in given:
-                raise InputError("Push-sum splits its mass evenly. Leave out --weights.")
-            return GraphOptions(**given), run
-
-        if comm is not None and not (hasattr(comm, "Dup") and comm):
-            raise InputError("comm= must be an mpi4py communicator that this rank belongs to.")
-        team = Team.copy_of(world() if comm is None else comm)
-        try:
-            shape, run = team.agreed(check)
-            weights = shape.weights  # rank 0's count, and they may be large
-            shape, run = team.broadcast((replace(shape, weights=None), run))
-            shape = replace(shape, weights=weights)
-            self._placement = place(team, lambda: find_share(team, shape, run), shape)
-        except InputError:
-            team.close()
-            raise
-        site, kernel = self._placement.site, common_kernel(team.allgather(forced_kernel()))
-        self._solver = Solver(site, kernel) if site else None
-        self._warned: set[str] = set()
-        self._closed = False
-        self._labels = self._to_callers(self._placement.labels).view()
-        self._labels.flags.writeable = False
 
     @property
     def labels(self) -> Array:
@@ -133,28 +142,31 @@ class Network:
     @property
     def n_nodes(self) -> int:
         """In the whole network, after any `component="largest"`."""
-        return self._placement.n_nodes
+        return self._graph.n_nodes
 
     @property
     def n_edges(self) -> int:
-        return self._placement.n_edges
+        return self._graph.n_edges
 
     @property
     def notes(self) -> tuple[str, ...]:
         """How the graph was read, and what was merged, dropped or made two-way."""
-        return tuple(map(respelt, self._placement.notes_for(Options(**self._defaults).method)))
+        directed = choose_method(Options(**self._defaults)).directed
+        notes = self._graph.origin.notes + self._weights.notes
+        return tuple(map(respelt, notes + self._graph.direction_notes(directed)))
 
     def __repr__(self) -> str:
-        counts = (self.n_nodes, "node"), (self.n_edges, "edge"), (self._placement.team.size, "rank")
+        counts = (self.n_nodes, "node"), (self.n_edges, "edge"), (self._graph.team.size, "rank")
         return f"<Network: {', '.join(counted(*count) for count in counts)}>"
 
+    @lists_keywords
     def average(
         self,
         values: Any,
         *,
         callback: Callback | None = None,
-        observer: Callable[[int, Floats], object] | None = None,
-        **options: Any,
+        observer: Observer | None = None,
+        **options: Unpack[RunKeywords],
     ) -> Result:
         """Neighbor-collective. Let every node learn the mean, to a certified bound.
 
@@ -171,8 +183,8 @@ class Network:
         **options
             The same on every rank. The run converges when bound ≤ max(`tol` × the first spread,
             `atol`, 4 ulp of the largest |value|). With ``rounds=k`` it does exactly k rounds, with
-            no test and no bound: the same linear map in every call, after the first has spent
-            some rounds on the gap.
+            no test and no bound: without faults, the same linear map in every call, after the
+            first has spent some rounds on the gap.
 
         Returns
         -------
@@ -184,9 +196,12 @@ class Network:
         NotConverged
             If the tolerance was missed. It carries the result.
         """
-        return self._result("average", values, options, callback, observer)
+        return self._compute(Mean(), values, options, callback, observer)
 
-    def track(self, series: Any, *, callback: Callback | None = None, **options: Any) -> Result:
+    @lists_keywords
+    def track(
+        self, series: Any, *, callback: Callback | None = None, **options: Unpack[RunKeywords]
+    ) -> Result:
         """Neighbor-collective. Follow the mean of readings that change by time step.
 
         Each node adds its own change to its state, and the network goes on from where it was,
@@ -198,27 +213,34 @@ class Network:
         series
             (steps, n_owned) or (steps, n_owned, k); every node's columns will do too.
         """
-        return self._result("track", series, options, callback)
+        return self._compute(Mean(), series, options, callback, tracking=True)
 
-    def maximum(self, values: Any, **options: Any) -> Result:
+    @lists_keywords
+    def maximum(self, values: Any, **options: Unpack[RunKeywords]) -> Result:
         """Neighbor-collective. Let every node learn the largest value, exactly."""
-        return self._result("maximum", values, options)
+        return self._compute(Maximum(), values, options)
 
-    def minimum(self, values: Any, **options: Any) -> Result:
+    @lists_keywords
+    def minimum(self, values: Any, **options: Unpack[RunKeywords]) -> Result:
         """Neighbor-collective. Let every node learn the smallest value, exactly."""
-        return self._result("minimum", values, options)
+        return self._compute(Minimum(), values, options)
 
+    @lists_keywords
     @in_callers_words()
-    def spectrum(self, *, callback: Callback | None = None, **options: Any) -> Spectrum:
+    def spectrum(
+        self, *, callback: Callback | None = None, **options: Unpack[RunKeywords]
+    ) -> Spectrum:
         """Neighbor-collective. Estimate λ₂; with several components, that of the slowest.
 
         ``method="two-tap"``, `power_rounds` or `normalize_every` choose the paper's Algorithm 1,
         which is far slower and estimates max(λ₂, −λ_N).
         """
-        theta = options.pop("theta", self._defaults.get("theta"))  # it only shapes α*
-        best = Options(theta=theta).predictor
-        request, outcome = self._call("spectrum", None, options, Hooks(callback))
-        spectrum = spectrum_of(outcome, best, request.options.tol)
+        self._require_open()
+        theta: Any = options.pop("theta", self._defaults.get("theta"))  # it only shapes α*
+        with shared_errors(self._graph):
+            predictor = Options(theta=theta).predictor
+            request = self._request(None, np.zeros((0, 0)), False, options, Monitors(callback))
+        spectrum = spectrum_of(self._solve(request, options), predictor, request.options.tol)
         if not spectrum.converged:
             raise NotConverged(spectrum)
         return spectrum
@@ -229,20 +251,15 @@ class Network:
     ) -> Floats:
         """Collective. This rank's rows of the values that rank 0 gives.
 
-        They may be every node's rows, a mapping by label, a file (with `key` and `columns`),
-        ``"slope"``, ``"spike"`` or ``"random"``; or None, with `columns` naming node attributes.
+        They may be every node's rows, a mapping by label, a file or a DataFrame (with `key` and
+        `columns`), ``"slope"``, ``"spike"`` or ``"random"``; or None, with `columns` naming node
+        attributes.
         """
         self._require_open()
-        rows, names, _ = forms.scatter(
-            self._placement,
-            values,
-            seed=self._defaults.get("seed", 0),
-            key=key,
-            columns=self._placement.team.agreed(
-                lambda: names_in(() if columns is None else columns, "columns=")
-            ),
-        )
-        return self._to_callers(rows.reshape(-1) if len(names) == 1 else rows)
+        graph, seed = self._graph, self._defaults.get("seed", 0)
+        chosen = graph.team.agreed(lambda: () if columns is None else names_in(columns, "columns"))
+        rows, names, _ = forms.scatter(graph, values, seed=seed, key=key, columns=chosen)
+        return forms.to_caller(graph, rows.reshape(-1) if len(names) == 1 else rows)
 
     def gather(self, rows: Any) -> Array:
         """Collective. Every rank's rows in the graph's node order, on every rank.
@@ -250,15 +267,14 @@ class Network:
         ``net.gather(net.labels)`` says which node each row is.
         """
         self._require_open()
-        placement = self._placement
-        mine = placement.team.agreed(lambda: forms.pick_own(placement, np.atleast_1d(rows), False))
-        return placement.gather(mine if self._order is None else mine[self._order])
+        graph = self._graph
+        mine = graph.team.agreed(lambda: forms.pick_own(graph, np.atleast_1d(rows), whole_ok=False))
+        return graph.gather(mine)
 
     def close(self) -> None:
         """Collective. Free the communicators and requests."""
-        if not self._closed:
-            self._closed, self._solver = True, None
-            self._placement.close()
+        self._solver = None
+        self._graph.close()
 
     def __enter__(self) -> Self:
         return self
@@ -267,111 +283,74 @@ class Network:
         self.close()
 
     def _require_open(self) -> None:
-        if self._closed:
+        if self._solver is None:
             raise InputError("This Network is closed. Make a new one.")
 
-    def _to_callers(self, rows: Array) -> Array:
-        """From the block's order to that of `labels`."""
-        if self._order is None:
-            return rows
-        return rows[np.argsort(self._order)]
-
-    def _rows(self, name: str, values: Any, options: Options) -> Floats:
-        placement, whole_ok = self._placement, self._order is None
-        if name == "track":
-            rows = forms.own_series(placement, values, self._labels, whole_ok)
-        else:
-            rows = forms.own_rows(placement, values, self._labels, whole_ok)
-            if name == "average" and options.rounds is not None and (abs(rows) > 1e305).any():
-                raise InputError("With rounds=, values must lie within ±1e305. Scale them down.")
-        rows = rows if self._order is None else rows[self._order]
-        return rows.swapaxes(0, 1) if name == "track" else rows
-
     @in_callers_words()
-    def _call(
-        self, name: str, values: Any, keywords: dict[str, Any], hooks: Hooks
-    ) -> tuple[Request, Outcome]:
-        def prepare() -> Request:
-            options = call_options(self._defaults, keywords)
-            if name == "spectrum":
-                return Request(name, options, np.zeros((0, 0)), False, hooks)
-            if options.method == "push-sum":
-                self._placement.require_strongly_connected()
-            rows = self._rows(name, values, options)
-            hooks.rounded_input, rows = isinstance(rows, Rounded), np.asarray(rows)
-            flat = rows.ndim == (2 if name == "track" else 1)
-            return Request(name, options, rows[..., None] if flat else rows, flat, hooks)
-
-        def work(request: Request) -> Outcome:
-            assert self._solver is not None
-            return getattr(self._solver, name)(request.values, request.options, hooks)
-
-        self._require_open()
-        with contextlib.ExitStack() as stack:
-            if keywords.get("checkpoint", self._defaults.get("checkpoint")) is not None:
-                from mpicons.consensus.keeper import listening
-
-                stack.enter_context(listening(since=None))  # on ranks without nodes too
-            request, outcome = together(self._placement, prepare, work)
-        if self._placement.team.rank == 0:
-            self._warn_of(request, keywords, outcome)
-        return request, outcome
-
-    def _warn_of(self, request: Request, keywords: dict[str, Any], outcome: Outcome) -> None:
-        """Each thing is said once, except what concerns the values of this call."""
-        call = "a fixed number of rounds" if request.name == "average" else request.name
-        warnings = [
-            *(
-                f"{flag(name)} makes no difference to {call}. Leave it out."
-                for name in ignored(request.name, keywords, request.options)
-            ),
-            *outcome.warnings,
-        ]
-        if request.options.method == "push-sum" and self._placement.weights != "metropolis":
-            warnings.append("Push-sum splits its mass evenly, and does not use --weights.")
-        for warning in warnings:
-            if warning not in self._warned:
-                self._warned.add(warning)
-                warn(warning)
-        if steps := outcome.uninformative_steps:
-            warn(advice.steps_say_nothing(len(steps), len(request.values), steps[0]))
-
-    def _result(
+    def _compute(
         self,
-        name: str,
+        aggregate: Aggregate,
         values: Any,
-        keywords: dict[str, Any],
+        keywords: Mapping[str, Any],
         callback: Callback | None = None,
-        observer: Callable[[int, Floats], object] | None = None,
+        observer: Observer | None = None,
+        tracking: bool = False,
     ) -> Result:
+        self._require_open()
+        graph = self._graph
+
         def observe(done: int, rows: Floats) -> None:
             assert observer is not None
-            observer(done, self._to_callers(rows[:, 0] if rows.shape[1] == 1 else rows))
+            observer(done, forms.to_caller(graph, rows[:, 0] if rows.shape[1] == 1 else rows))
 
-        request, outcome = self._call(name, values, keywords, Hooks(callback, observer and observe))
-        result = result_of(outcome, request.options, self._placement, request.flat)
-        if self._order is not None:
-            result = with_rows(result, self._to_callers)
-        result = replace(result, labels=self._labels)
-        if name in ("maximum", "minimum") and request.options.agreement == "rank":
-            result = replace(result, messages_per_node=math.nan)
+        with shared_errors(graph):
+            rows = forms.own_series(graph, values) if tracking else forms.own_rows(graph, values)
+            flat = rows.ndim == 1 + tracking
+            monitors = Monitors(callback, observe if observer else None)
+            request = self._request(aggregate, rows, flat, keywords, monitors)
+        result = result_of(request, self._solve(request, keywords), graph, self._labels)
         if result.reason not in ("converged", "fixed-rounds"):
             raise NotConverged(result)
         return result
 
+    def _request(
+        self,
+        aggregate: Aggregate | None,
+        rows: Floats,
+        flat: bool,
+        keywords: Mapping[str, Any],
+        monitors: Monitors,
+    ) -> Request:
+        options = call_options(self._defaults, keywords)
+        columns = np.asarray(rows[..., None] if flat else rows)
+        rounded = isinstance(rows, Rounded)
+        method = choose_method(options)
+        request = Request(aggregate, options, method, columns, flat, rounded, monitors)
+        request.check(self._graph)
+        return request
 
-def placement_of(network: Network) -> Placement:
-    """For the command line and the studies, which write and draw by rank. Not public."""
-    return network._placement
+    def _solve(self, request: Request, keywords: Mapping[str, Any]) -> Outcome:
+        assert self._solver is not None
+        with contextlib.ExitStack() as stack:
+            if request.options.checkpoint is not None:
+                from mpicons.parallel.signals import listening
+
+                stack.enter_context(listening())  # on idle ranks too
+            outcome = self._solver.solve(request)
+        if self._graph.team.rank == 0:
+            self._warn_once(*advice.on_keywords(request, keywords), *outcome.warnings)
+            if steps := outcome.findings.uninformative_steps:
+                warn(advice.on_steps(steps, len(request.values)))
+        return outcome
+
+    def _warn_once(self, *warnings: str) -> None:
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                warn(warning)
 
 
-def without_advice(network: Network) -> Network:
-    """For the studies, which take fixed rounds only to measure them. Not public."""
-    if network._solver:
-        network._solver.advises = False
-    return network
-
-
+@lists_keywords
 def average(
     graph: Any,
     values: Any = None,
@@ -379,7 +358,7 @@ def average(
     comm: Any = None,
     columns: Sequence[str] = (),
     callback: Callback | None = None,
-    **options: Any,
+    **options: Unpack[AllKeywords],
 ) -> Result:
     """Collective. Average values over a graph once; every rank gets every node's result.
 
@@ -394,8 +373,7 @@ def average(
     """
     with Network(graph, comm=comm, **options) as net:
         try:
-            return with_rows(
-                net.average(net.scatter(values, columns=columns), callback=callback), net.gather
-            )
+            result = net.average(net.scatter(values, columns=columns), callback=callback)
         except NotConverged as missed:
             raise NotConverged(with_rows(missed.result, net.gather)) from None
+        return with_rows(result, net.gather)

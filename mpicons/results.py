@@ -1,5 +1,6 @@
 """What the library returns."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from mpicons import theory
 from mpicons.arrays import Array, Floats, Ints
-from mpicons.consensus.averaging import CONVERGED, REASONS
-from mpicons.consensus.options import Options
-from mpicons.consensus.solver import Outcome
-from mpicons.setup.placement import Placement
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.distribute.values import to_caller
+from mpicons.rounds.task import Reason
+from mpicons.solve.calls import Request
+from mpicons.solve.outcome import Outcome
 from mpicons.wording import respelt
 
 
@@ -128,12 +130,14 @@ class NotConverged(RuntimeError):
         return respelt(f"Not converged after {result.rounds:,} rounds ({result.reason}). {advice}")
 
 
-def result_of(outcome: Outcome, options: Options, placement: Placement, flat: bool) -> Result:
-    """In the order of the block's rows. With `flat`, the axis of the single column is dropped."""
-    component, tracking = placement.component, outcome.step_rounds is not None
+def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, labels: Array) -> Result:
+    """In the order of `labels`."""
+    answer, findings, options = outcome.answer, outcome.findings, request.options
+    assert answer is not None and request.aggregate is not None
+    component = graph.block.component
 
     def column(array: Any) -> Any:
-        return array[..., 0] if flat and array is not None else array
+        return array[..., 0] if outcome.flat and array is not None else array
 
     def at_nodes(array: Floats | None) -> Any:
         if array is None:
@@ -141,40 +145,43 @@ def result_of(outcome: Outcome, options: Options, placement: Placement, flat: bo
         picked = column(array.take(0 if component is None else component, axis=-2))
         return float(picked) if np.ndim(picked) == 0 else picked
 
-    gap, links = outcome.gap, 2 * placement.n_edges
-    if options.method == "push-sum" and options.agreement == "rank":
-        links -= placement.one_way_links
-    lambda2 = options.lambda2 if options.lambda2 is not None or gap is None else 1 - gap
-    return Result(
-        values=column(outcome.values),
-        labels=placement.labels,
-        estimate=at_nodes(outcome.estimate),
-        bound=at_nodes(outcome.bound),
+    links: float = 2 * graph.n_edges
+    if options.agreement == "rank":
+        links -= graph.one_way_links * request.method.directed
+        links = links if request.aggregate.averages else math.nan
+    by_component = None
+    if component is not None:
+        by_component = Components(
+            of_node=component,
+            sizes=graph.sizes,
+            estimate=column(answer.estimate),
+            bound=column(answer.bound),
+        )
+    gap = findings.gap
+    result = Result(
+        values=column(answer.values),
+        labels=graph.labels,
+        estimate=at_nodes(answer.estimate),
+        bound=at_nodes(answer.bound),
         rounds=outcome.rounds,
-        reason=REASONS[outcome.reasons.max()],
-        method=str(options.method),
-        estimation_rounds=outcome.estimation_rounds,
+        reason=Reason(answer.reasons.max()).word,
+        method=request.method.name,
+        estimation_rounds=findings.estimation_rounds,
         agreements=outcome.agreements,
-        gap_used=outcome.gap_used,
-        lambda2=lambda2,
+        gap_used=findings.gap_used,
+        lambda2=options.lambda2 if options.lambda2 is not None or gap is None else 1 - gap,
         alpha=None if gap is None else theory.two_tap(gap, options.predictor).alpha,
         messages=outcome.messages,
         bytes=outcome.bytes,
-        messages_per_node=outcome.rounds * links / placement.n_nodes,
+        messages_per_node=outcome.rounds * links / graph.n_nodes,
         diameter_bound=outcome.diameter_bound,
         resumed_at=outcome.resumed_at,
-        seconds={"compile": outcome.compile_seconds, "rounds": outcome.seconds},
-        by_component=None
-        if component is None
-        else Components(
-            of_node=component,
-            sizes=placement.sizes,
-            estimate=column(outcome.estimate),
-            bound=column(outcome.bound),
-        ),
-        step_rounds=outcome.step_rounds,
-        step_reasons=tuple(REASONS[reason] for reason in outcome.reasons) if tracking else None,
+        seconds=outcome.seconds,
+        by_component=by_component,
+        step_rounds=findings.step_rounds,
+        step_reasons=tuple(Reason(r).word for r in answer.reasons) if request.tracking else None,
     )
+    return replace(with_rows(result, lambda rows: to_caller(graph, rows)), labels=labels)
 
 
 def with_rows(result: Result, change: Any) -> Result:
@@ -195,13 +202,14 @@ def with_rows(result: Result, change: Any) -> Result:
 
 
 def spectrum_of(outcome: Outcome, theta: tuple[float, float], tol: float) -> Spectrum:
-    assert outcome.gap is not None and outcome.residual is not None
-    gap, tol = outcome.gap, max(tol, 1e-16)
+    findings = outcome.findings
+    assert findings.gap is not None and findings.residual is not None
+    gap, tol = findings.gap, max(tol, 1e-16)
     best = theory.two_tap(gap, theta)
     return Spectrum(
         lambda2=1 - gap,
         gap=gap,
-        residual=outcome.residual if np.isfinite(outcome.residual) else None,
+        residual=findings.residual if np.isfinite(findings.residual) else None,
         alpha=best.alpha,
         rho=best.rho,
         rho_bound=theory.rho_bound(gap),
@@ -211,6 +219,6 @@ def spectrum_of(outcome: Outcome, theta: tuple[float, float], tol: float) -> Spe
         plain_rounds=theory.plain_rounds(gap, tol),
         rounds=outcome.rounds,
         agreements=outcome.agreements,
-        converged=outcome.estimate_reason == CONVERGED,
-        reason=REASONS[outcome.estimate_reason],
+        converged=findings.estimate_reason == Reason.CONVERGED,
+        reason=findings.estimate_reason.word,
     )

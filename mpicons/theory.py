@@ -112,6 +112,22 @@ def exp(x: float) -> float:
     return math.ldexp(series, exponent)
 
 
+def log_cosh(x: float) -> float:
+    return abs(x) + log((1 + exp(-2 * abs(x))) / 2)
+
+
+def acosh_of_exp(x: float) -> float:
+    return x + log(1 + math.sqrt(1 - exp(-2 * x)))
+
+
+def tanh(x: float) -> float:
+    return 2 / (1 + exp(-2 * x)) - 1
+
+
+def sinh(x: float) -> float:
+    return (exp(x) - exp(-x)) / 2
+
+
 @lru_cache(maxsize=64)
 def chebyshev_rate(gap: float, low: float) -> float:
     """z = acosh σ: p rounds on [low, 1 − gap] shrink every mode there by cosh(p·z)."""

@@ -11,7 +11,7 @@ import pytest
 
 from mpicons.cli.progress import Meter
 from mpicons.cli.summary import with_bound
-from mpicons.consensus.driver import Progress
+from mpicons.rounds.task import Progress
 
 STORED = Path(__file__).parent / "stored"
 

@@ -15,7 +15,7 @@ from launching import ENVIRONMENT, TIMEOUT, command
 
 from mpicons import InputError
 from mpicons.cli.progress import Meter
-from mpicons.consensus.driver import Progress
+from mpicons.rounds.task import Progress
 
 LONG = "x" * 300
 RING = "ring:5 --values slope"
@@ -119,7 +119,7 @@ def test_progress_outlives_a_full_disk():
 )
 @pytest.mark.parametrize("name", [LONG, "loop/x", "old.csv/x"], ids=["long", "loop", "in-file"])
 def test_an_unusable_path_gets_one_line_before_the_rounds(cli, monkeypatch, words, name):
-    monkeypatch.delattr("mpicons.consensus.mixer.Mixer.advance")
+    monkeypatch.delattr("mpicons.rounds.mixer.Mixer.advance")
     Path("old.csv").write_text("old")
     Path("loop").symlink_to("loop")
     said = cli(*words.format(name).split(), status=2)

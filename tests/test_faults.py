@@ -7,8 +7,9 @@ from oracles import assert_certified, dense_weights
 
 import mpicons
 from mpicons import InputError, Network
-from mpicons.consensus.links import LinkSchedule
-from mpicons.consensus.schedules import Check
+from mpicons.methods.link_schedule import LinkSchedule
+from mpicons.methods.schedules import Check
+from mpicons.options import Options
 
 
 @pytest.mark.parametrize("chance", [0.01, 0.1, 0.3])
@@ -48,7 +49,7 @@ def test_momentum_backs_off_where_an_eigenvalue_lies_near_minus_one(graph, metho
 
 
 def test_a_growing_spread_backs_the_schedule_off_to_plain_consensus():
-    schedule, momenta = LinkSchedule(0.1, 1e-3, (0, 1.5), learns=True, lazy=False), []
+    schedule, momenta = LinkSchedule(0.1, 1e-3, 0.0, Options(), learns=True), []
     for check in range(30):
         momenta.append(schedule.coefficients(3)[0][0])
         schedule.review(Check(np.array([5.0**check]), np.array([1e-8]), np.array([True]), 0))

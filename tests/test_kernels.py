@@ -5,51 +5,56 @@ import numpy as np
 import pytest
 from oracles import dense_weights
 
+from mpicons.graph.block import Block
 from mpicons.graph.convert import as_graph
 from mpicons.graph.weights import metropolis
 from mpicons.kernels import layout, sliced
-from mpicons.kernels.block import Block
+from mpicons.kernels.base import Batch, Matrix
 from mpicons.kernels.faults import LinkMomentum, PushSum
 from mpicons.kernels.two_tap import TwoTapNumpy
+from mpicons.links.independent import FailingLinks, LostMessages
 
 
-def block_of(graph, owned=None, components=1):
+def matrix_of(graph, owned=None, components=1):
     """The first `owned` nodes, with the others as ghosts."""
     whole = as_graph(graph)
     owned, degree = owned or whole.n_nodes, np.diff(whole.indptr)
     entries = slice(whole.indptr[owned])
     columns = whole.neighbors[entries].astype(np.int32)
-    return Block(
+    block = Block(
         ids=np.arange(owned),
         ghost_ids=np.arange(owned, whole.n_nodes),
         indptr=whole.indptr[: owned + 1],
         columns=columns,
-        weights=metropolis(degree, degree[whole.neighbors])[entries],
-        direction=None if whole.direction is None else whole.direction[entries],
+        link_data={} if whole.direction is None else {"direction": whole.direction[entries]},
         send_rows=np.unique(np.repeat(np.arange(owned), degree[:owned])[columns >= owned]),
-        component=None if components == 1 else np.arange(owned) % components,
+        node_data={} if components == 1 else {"component": np.arange(owned) % components},
         n_components=components,
     )
+    return Matrix(block, metropolis(degree, degree[whole.neighbors])[entries])
 
 
-def drive(kernel, rounds, seed=0):
+def perfect(a, b):
+    return Batch(a, b, np.empty((len(a), 0), bool))
+
+
+def drive(kernel, rounds, links=None, compiled=False):
     """Everything that the kernel sends and ends with, when fed seeded ghosts and coefficients."""
-    block, random = kernel.block, np.random.default_rng(seed)
+    block, random = kernel.block, np.random.default_rng(0)
     kernel.start(random.normal(size=(block.n_owned, kernel.columns)))
     a, b = random.uniform(0.1, 0.9, (2, rounds, block.n_components))
     a[-2:, 1:] = b[-2:, 1:] = 0
     seen = []
+    whole = Batch(a, b, links.delivered(3, rounds, compiled)) if links else perfect(a, b)
     if block.n_ghosts == 0:
-        kernel.run_alone(a, b)
-    for first in range(0, rounds if block.n_ghosts else 0, kernel.depth):
-        batch = a[first : first + kernel.depth], b[first : first + kernel.depth]
+        kernel.run_alone(whole)
+    for batch in whole.cut(kernel.depth) if block.n_ghosts else ():
         for step in range(len(batch[0])):
             seen.append(np.empty((len(block.send_rows), kernel.width)))
             kernel.pack(seen[-1])
             if step == 0:
-                kernel.interior(*batch)
-            kernel.finish(step, random.uniform(1, 2, (block.n_ghosts, kernel.width)), *batch)
-        kernel.clock += len(batch[0])
+                kernel.interior(batch)
+            kernel.finish(step, random.uniform(1, 2, (block.n_ghosts, kernel.width)), batch)
     kernel.shift(random.normal(size=(block.n_components, kernel.columns)))
     kernel.scale(random.integers(-3, 3, (block.n_components, kernel.columns)))
     return b"".join(
@@ -57,14 +62,14 @@ def drive(kernel, rounds, seed=0):
     )
 
 
-@pytest.mark.parametrize("make", [TwoTapNumpy, lambda *shape: LinkMomentum(*shape, 0.0, 0, False)])
+@pytest.mark.parametrize("make", [TwoTapNumpy, lambda *shape: LinkMomentum(*shape, False)])
 def test_the_update_is_the_dense_recurrence(make):
     graph, random = nx.lollipop_graph(6, 9), np.random.default_rng(0)
-    w, kernel = dense_weights(graph), make(block_of(graph), 2)
+    w, kernel = dense_weights(graph), make(matrix_of(graph), 2)
     x = before = random.normal(size=(15, 2))
     a, b = random.uniform(0, 1, (2, 12, 1))
     kernel.start(x)
-    kernel.run_alone(a, b)
+    kernel.run_alone(perfect(a, b))
     for a_now, b_now in zip(a, b):
         x, before = x + a_now * (x - before) + b_now * (w @ x - x), x
     np.testing.assert_allclose(kernel.values(), x, atol=1e-14)
@@ -75,9 +80,9 @@ def test_push_sum_is_the_dense_column_stochastic_iteration():
     graph.add_edges_from([(0, 3), (3, 0), (5, 1)])
     sends = nx.to_numpy_array(graph) + np.eye(7)
     power = np.linalg.matrix_power((sends / sends.sum(axis=1, keepdims=True)).T, 5)
-    kernel, x = PushSum(block_of(graph), 1, 0.0, 0, False), np.arange(7.0)[:, None]
+    kernel, x = PushSum(matrix_of(graph), 1, False), np.arange(7.0)[:, None]
     kernel.start(x)
-    kernel.run_alone(np.zeros((5, 1)), np.ones((5, 1)))
+    kernel.run_alone(perfect(np.zeros((5, 1)), np.ones((5, 1))))
     np.testing.assert_allclose(kernel.values(), power @ x / power.sum(axis=1, keepdims=True))
 
 
@@ -96,10 +101,10 @@ GRAPHS = {
 )
 @pytest.mark.parametrize("name", GRAPHS)
 def test_compiled_two_tap_has_the_bits_of_numpy(name, columns, components):
-    block = block_of(*GRAPHS[name], components)
-    expected = drive(TwoTapNumpy(block, columns), 11)
+    matrix = matrix_of(*GRAPHS[name], components)
+    expected = drive(TwoTapNumpy(matrix, columns), 11)
     for depth in (1, 4, 64):
-        kernel = sliced.TwoTapCompiled(block, columns, layout.lay_out(block))
+        kernel = sliced.TwoTapCompiled(matrix, columns)
         kernel.depth = depth
         assert drive(kernel, 11) == expected
 
@@ -109,37 +114,38 @@ def test_every_kind_of_slice_and_reciprocal_weights_keep_the_bits(monkeypatch):
     graph = nx.disjoint_union_all(
         [nx.star_graph(40_000), nx.grid_2d_graph(60, 60), nx.wheel_graph(99)]
     )
-    block = block_of(graph)
-    laid = layout.lay_out(block)
+    matrix = matrix_of(graph)
+    laid = matrix.layout
     assert set(laid.slices[:, layout.KIND]) == {layout.RUN, layout.NEAR, layout.FAR, layout.RAGGED}
     assert sliced._stored_weights(laid.weights, True).dtype == np.uint16
-    assert drive(sliced.TwoTapCompiled(block, 1, laid), 5) == drive(TwoTapNumpy(block, 1), 5)
-    assert drive(sliced.TwoTapCompiled(block, 4, laid), 5) == drive(TwoTapNumpy(block, 4), 5)
+    assert drive(sliced.TwoTapCompiled(matrix, 1), 5) == drive(TwoTapNumpy(matrix, 1), 5)
+    assert drive(sliced.TwoTapCompiled(matrix, 4), 5) == drive(TwoTapNumpy(matrix, 4), 5)
     assert sliced._stored_weights(laid.weights * 0.7, True).dtype == np.float64
 
 
 def test_compiled_extremes_do_not_hide_nan():
-    block = block_of(nx.path_graph(1000))
-    kernel = sliced.TwoTapCompiled(block, 1, layout.lay_out(block))
+    matrix = matrix_of(nx.path_graph(1000))
+    kernel = sliced.TwoTapCompiled(matrix, 1)
     kernel.start(np.where(np.arange(1000) == 400, np.nan, 1.0)[:, None])
     assert kernel.extremes()[0, 0] == np.inf
 
 
-@pytest.mark.parametrize("kind", [LinkMomentum, PushSum])
+@pytest.mark.parametrize(("kind", "model"), [(LinkMomentum, FailingLinks), (PushSum, LostMessages)])
 @pytest.mark.parametrize(("owned", "components"), [(None, 1), (150, 2)])
-def test_compiled_faults_have_the_bits_of_numpy(kind, owned, components):
-    block = block_of(nx.gnp_random_graph(200, 0.03, seed=1, directed=True), owned, components)
+def test_compiled_faults_have_the_bits_of_numpy(kind, model, owned, components):
+    matrix = matrix_of(nx.gnp_random_graph(200, 0.03, seed=1, directed=True), owned, components)
     results = [
-        drive(kind(block, 2, 0.3, seed, fast), 9)
+        drive(kind(matrix, 2, fast), 9, model(matrix.block, 0.3, seed), fast)
         for seed, fast in [(5, False), (5, True), (6, True)]
     ]
     assert results[0] == results[1] != results[2]
 
 
 def test_links_fail_as_often_as_asked_and_keep_the_sum():
-    kernel = LinkMomentum(block_of(nx.grid_2d_graph(50, 50)), 1, 0.3, 0, False)
+    kernel = LinkMomentum(matrix_of(nx.grid_2d_graph(50, 50)), 1, False)
     x = np.random.default_rng(0).normal(size=(2500, 1))
     kernel.start(x)
-    kernel.run_alone(np.full((20, 1), 0.8), np.full((20, 1), 1.8))
+    delivered = FailingLinks(kernel.block, 0.3, 0).delivered(0, 20, False)
+    kernel.run_alone(Batch(np.full((20, 1), 0.8), np.full((20, 1), 1.8), delivered))
     assert (kernel.arrays()["flow"] == 0).mean() == pytest.approx(0.3, abs=0.02)
     assert kernel.values().sum() == pytest.approx(x.sum(), abs=1e-11)

@@ -1,31 +1,77 @@
-"""Imports run one way, and only one layer touches MPI."""
+"""The shape of the package: imports run one way, and each layer keeps its knowledge to itself."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import mpicons
+from mpicons.methods import METHODS
 
 LAYERS = [
-    "version", "wording", "errors", "arrays", "seeded", "theory", "graph", "kernels", "parallel",
-    "io", "setup", "consensus", "results", "calls", "network", "__init__", "study", "cli",
-    "__main__",
+    "version", "wording", "errors", "arrays", "seeded", "theory", "options", "keywords", "graph",
+    "parallel", "kernels", "io", "distribute", "links", "rounds", "methods", "aggregates", "solve",
+    "results", "network", "internal", "study", "__init__", "cli", "__main__",
 ]  # fmt: skip
+PACKAGE = Path(mpicons.__file__).parent
+MODULES = {
+    path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def nodes(*kinds):
+    for module, tree in MODULES.items():
+        yield from ((module, node) for node in ast.walk(tree) if isinstance(node, kinds))
 
 
 def imports():
-    package = Path(mpicons.__file__).parent
-    for path in package.rglob("*.py"):
-        layer = path.relative_to(package).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((layer, (prefix + alias.name).split(".")) for alias in node.names)
+    for module, node in nodes(ast.Import, ast.ImportFrom):
+        prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+        yield from ((module, tuple((prefix + alias.name).split("."))) for alias in node.names)
 
 
 def test_each_layer_imports_only_those_before_it():
-    used = {(layer, name[1]) for layer, name in imports() if name[0] == "mpicons"}
+    used = {(module[0], name[1]) for module, name in imports() if name[0] == "mpicons"}
     assert used and not {(a, b) for a, b in used if LAYERS.index(b) > LAYERS.index(a)}
 
 
+def test_no_modules_import_in_a_circle():
+    order = graphlib.TopologicalSorter()
+    for module, (package, *name) in imports():
+        if module == ("io", "tables", "decimals") and name[-1:] == ["Table"]:
+            continue  # only for an annotation
+        found = [tuple(path) for path in (name, name[:-1], [*name[:-1], "__init__"])]
+        if package == "mpicons":
+            order.add(module, next(path for path in found if path in MODULES))
+    assert len(list(order.static_order())) > 100
+
+
 def test_only_the_parallel_layer_imports_mpi():
-    assert {layer for layer, name in imports() if name[0] == "mpi4py"} == {"parallel"}
+    assert {module[0] for module, name in imports() if name[0] == "mpi4py"} == {"parallel"}
+
+
+def test_only_the_methods_test_a_methods_name():
+    testers = {
+        module
+        for module, comparison in nodes(ast.Compare)
+        for node in ast.walk(comparison)
+        if isinstance(node, ast.Constant) and node.value in METHODS
+    }
+    # The migration reads old files, and the paper's claims are about the methods by name.
+    assert testers <= {("solve", "migrate"), ("study", "figures"), ("study", "claims")}
+
+
+def test_no_attribute_is_born_outside_init():
+    def assigned(tree):
+        return {
+            node.attr
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Attribute)
+            and isinstance(node.ctx, ast.Store)
+            and getattr(node.value, "id", "") == "self"
+        }
+
+    classes = [node for module, node in nodes(ast.ClassDef) if module[0] != "io"]
+    inits = [f for c in classes for f in c.body if getattr(f, "name", "") == "__init__"]
+    declared = set().union(*map(assigned, inits))
+    assert declared and not set().union(*map(assigned, classes)) - declared

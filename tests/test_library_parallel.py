@@ -171,3 +171,20 @@ def test_a_kernel_forced_on_one_rank_serves_all():
     assert set(on_ranks(2, mixed_kernels)) == {
         mpicons.average("grid:9x9", "random").values.tobytes()
     }
+
+
+def two_weights_and_a_dropped_piece(comm):
+    from mpicons.distribute.weights import weigh
+    from mpicons.internal import InternalNetwork
+
+    mine = [node for node in (4, 9, 2, 7, 0, 3) if node % comm.size == comm.rank]
+    edges = [(0, 2), (2, 3), (3, 4), (7, 9)]
+    with InternalNetwork.from_local(mine, edges, comm=comm, component="largest") as net:
+        assert net.labels.tolist() == [node for node in mine if node < 5]
+        assert (net.average(net.labels, rounds=0, method="plain").values == net.labels).all()
+        lazy = weigh(net.graph, "lazy")
+        return lazy.matrix.weights.tolist() == (net.weights.matrix.weights / 2).tolist()
+
+
+def test_weights_change_on_a_standing_partition_of_own_nodes():
+    assert all(on_ranks(2, two_weights_and_a_dropped_piece))

@@ -4,8 +4,7 @@ import networkx as nx
 import numpy as np
 from launching import on_ranks
 
-import mpicons
-from mpicons.network import placement_of
+from mpicons.internal import InternalNetwork
 
 GRAPH = nx.grid_2d_graph(4, 30)
 CALLS = [
@@ -36,15 +35,15 @@ def spy_on(comm, used, peers):
 
 
 def offences(comm, sabotage):
-    from mpicons.consensus.agreement import Agreement
+    from mpicons.rounds.agreement import Agreement
 
     used, peers = set(), set()
     honest = Agreement.answer
-    with mpicons.Network(GRAPH, comm=spy_on(comm, used, peers)) as net:
+    with InternalNetwork(GRAPH, comm=spy_on(comm, used, peers)) as net:
         assert "Ibarrier" in used  # the spy sees the collectives of the set-up
         owner = dict(zip(net.gather(net.labels), net.gather([comm.rank] * len(net.labels))))
         adjacent = {owner[other] for node in net.labels for other in GRAPH[node]} - {comm.rank}
-        inner, values = placement_of(net).site.team.comm, net.scatter("random")
+        inner, values = net.graph.workers.comm, net.scatter("random")
         if sabotage:
             Agreement.answer = lambda self: (inner.allreduce(1), honest(self))[1]
         used.clear()
@@ -67,10 +66,9 @@ def test_that_test_notices_an_allreduce():
 
 
 def ghosts(comm):
-    with mpicons.Network(nx.barabasi_albert_graph(60, 2, seed=0), comm=comm) as net:
-        site = placement_of(net).site
-        block = site.block
-        heard = site.halo.ghost_values(block.ids[block.send_rows, None] * [1.0, -1.0])
+    with InternalNetwork(nx.barabasi_albert_graph(60, 2, seed=0), comm=comm) as net:
+        block = net.graph.block
+        heard = net.graph.halo.ghost_values(block.ids[block.send_rows, None] * [1.0, -1.0])
         np.testing.assert_array_equal(heard, block.ghost_ids[:, None] * [1, -1])
         local = np.concatenate([block.ids, block.ghost_ids])
         return {

@@ -65,7 +65,7 @@ def test_every_mode(alone, ranks, kernel):
 
 
 def changing_kernel(comm):
-    from mpicons.consensus import mixer
+    from mpicons.rounds import mixer
 
     results = []
     for mixer.BREAK_EVEN in (1e18, 2e5):

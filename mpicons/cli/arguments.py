@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mpicons.calls import GRAPH_KEYWORDS, RUN_KEYWORDS
-from mpicons.consensus.options import DEFAULT_MAX_ROUNDS, METHODS
 from mpicons.errors import InputError
 from mpicons.graph.generators import FORMS
 from mpicons.io.atomic import require_writable
+from mpicons.links import LINK_MODELS
+from mpicons.methods import METHODS, SELECTIVE
+from mpicons.options import GRAPH_OPTIONS, RUN_OPTIONS, Range
 from mpicons.parallel.team import Team
+from mpicons.wording import flag
 
+_OPTIONS = GRAPH_OPTIONS | RUN_OPTIONS
 Parser = argparse.ArgumentParser
 
 
@@ -28,40 +31,25 @@ def pair(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
 
 
+def add_options(group: Any, *names: str, **helps: str) -> None:
+    """Flags for the library's options. Those named by keyword get another line of help."""
+    for name in (*names, *helps):
+        metavar, text, accepts = _OPTIONS[name]
+        form: dict[str, Any] = {"metavar": metavar, "type": pair if name == "theta" else str}
+        if isinstance(accepts, Range):
+            form["type"] = count if accepts.kind is int else float
+        elif accepts is bool:
+            form = {"action": "store_true"}
+        group.add_argument(flag(name), help=helps.get(name, text), **form)
+
+
 def add_graph(parser: Parser, shaping: bool = True) -> None:
     """GRAPH and how to read it; with `shaping`, its weights and components too."""
     parser.add_argument(
         "graph", metavar="GRAPH", help=f"a file, a partition folder, or {', '.join(FORMS.values())}"
     )
-    add = parser.add_argument_group("graph").add_argument
-    add("--format", metavar="NAME", help="the file's format, if it is not told rightly by itself")
-    add("--edge-columns", metavar="A,B", help="the two columns of a table that name an edge's ends")
-    add("--coordinates", metavar="X,Y", help="the columns of a table that give positions")
-    add("--radius", metavar="R", type=float, help="join the positions within this distance")
-    add("--geo", action="store_true", help="positions are latitude and longitude; R is in km")
-    add(
-        "--key",
-        metavar="NAME",
-        help="the column that names the node, in a table of values or positions",
-    )
-    add("--decimal", metavar="point|comma", help="the decimal mark, where a table leaves it open")
-    add(
-        "--seed",
-        metavar="N",
-        type=count,
-        help="for random graphs, values, estimates and faults (0)",
-    )
-    if shaping:
-        add(
-            "--component",
-            metavar="largest|each",
-            help="what to average if the graph is not connected",
-        )
-        add(
-            "--weights",
-            metavar="RULE|FILE",
-            help="metropolis (default), max-degree, lazy, best-constant, optimal, or your W",
-        )
+    reading = "format", "edge_columns", "coordinates", "radius", "geo", "key", "decimal", "seed"
+    add_options(parser.add_argument_group("graph"), *reading, *("component", "weights") * shaping)
 
 
 def add_values(parser: Parser) -> None:
@@ -76,77 +64,27 @@ def add_values(parser: Parser) -> None:
     )
 
 
-def add_stopping(parser: Parser) -> None:
-    add = parser.add_argument_group("stopping").add_argument
-    add("--tol", metavar="X", type=float, help="the bound to reach, over the first spread (1e-8)")
-    add(
-        "--atol",
-        metavar="X",
-        type=float,
-        help="a bound, in the values' units, that also suffices (0)",
-    )
-    add(
-        "--max-rounds",
-        metavar="N",
-        type=count,
-        help=f"give up after this many ({DEFAULT_MAX_ROUNDS:,})",
-    )
-    add(
-        "--agreement",
-        metavar="rank|node",
-        help="max-consensus among ranks (default), or hop by hop with its rounds counted",
-    )
-
-
-def add_algorithm_1(group: Any) -> None:
-    add = group.add_argument
-    add("--theta", metavar="THETA2,THETA3", type=pair, help="the two-tap predictor (0,1.5)")
-    add("--power-rounds", metavar="K", type=count, help="Algorithm 1's rounds (until it settles)")
-    add("--normalize-every", metavar="L", type=count, help="rounds between its normalisations")
+def add_stopping(parser: Parser, **helps: str) -> None:
+    names = [name for name in ("tol", "atol", "max_rounds", "agreement") if name not in helps]
+    add_options(parser.add_argument_group("stopping"), *names, **helps)
 
 
 def add_method(parser: Parser, choose: bool = True) -> None:
     """The options that tune methods; with `choose`, --method too."""
     group = parser.add_argument_group("method")
     if choose:
-        group.add_argument(
-            "--method",
-            metavar="NAME",
-            help=f"{', '.join(METHODS)} (auto, or the one that the other options imply)",
-        )
-    group.add_argument("--lambda2", metavar="X", type=float, help="skip the estimate of λ₂")
-    group.add_argument("--gap", metavar="G", type=float, help="the same, as 1 − λ₂")
-    add_algorithm_1(group)
-    group.add_argument("--taps", metavar="N", type=count, help="of the polynomial filter (7)")
+        listed = "; ".join(f"{name}: {method.summary}" for name, method in METHODS.items())
+        add_options(group, method=f"{listed} ({_OPTIONS['method'].help})")
+    add_options(group, *(name for name in _OPTIONS if name in {*SELECTIVE} - {*LINK_MODELS}))
 
 
 def add_faults(parser: Parser) -> None:
-    add = parser.add_argument_group("simulated faults").add_argument
-    add(
-        "--link-failure",
-        metavar="P",
-        type=float,
-        help="each link is down in each round with this chance",
-    )
-    add(
-        "--packet-loss",
-        metavar="P",
-        type=float,
-        help="each message is lost with this chance (push-sum)",
-    )
-    add("--two-way", action="store_true", help="let push-sum use one-way links in both directions")
+    add_options(parser.add_argument_group("simulated faults"), *LINK_MODELS, "two_way")
 
 
 def add_checkpoints(parser: Parser) -> None:
-    add = parser.add_argument_group("checkpoints").add_argument
-    add("--checkpoint", metavar="DIR", help="save here, and go on from what is here")
-    add("--checkpoint-every", metavar="SECONDS", type=float, help="between saves (600)")
-    add(
-        "--time-limit",
-        metavar="SECONDS",
-        type=float,
-        help="save and stop before this long has passed",
-    )
+    group = parser.add_argument_group("checkpoints")
+    add_options(group, "checkpoint", "checkpoint_every", "time_limit")
 
 
 def add_output(parser: Parser) -> Any:
@@ -159,12 +97,8 @@ def add_output(parser: Parser) -> Any:
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options given, as `Network` takes them."""
-    names = GRAPH_KEYWORDS + RUN_KEYWORDS
-    return {
-        name: value
-        for name, value in vars(arguments).items()
-        if name in names and value is not None
-    }
+    given = vars(arguments).items()
+    return {name: value for name, value in given if name in _OPTIONS and value is not None}
 
 
 def check_outputs(team: Team, arguments: argparse.Namespace, **endings: Sequence[str]) -> None:

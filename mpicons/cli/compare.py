@@ -9,15 +9,17 @@ from typing import Any, TypeVar
 from mpicons.arrays import Floats
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
-from mpicons.cli.main import NOT_CONVERGED, Job
+from mpicons.cli.job import NOT_CONVERGED, Job
 from mpicons.cli.progress import Meter
-from mpicons.consensus.driver import Progress
+from mpicons.distribute.values import scatter
+from mpicons.internal import MeasuredNetwork
 from mpicons.io.figure import ENDINGS
-from mpicons.network import Network, placement_of
-from mpicons.setup.values import scatter
+from mpicons.links import LINK_MODELS
+from mpicons.methods.plain import Plain
+from mpicons.rounds.task import Progress
 from mpicons.study import charts
 from mpicons.study.comparison import Comparison, Entry, with_gains
-from mpicons.study.contenders import DEFAULT_CAP, NAMES, Contender, choose
+from mpicons.study.contenders import DEFAULT_CAP, KNOWN, Contender, choose
 from mpicons.wording import flag
 
 EXAMPLES = """
@@ -35,14 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--methods",
         metavar="A,B",
         type=lambda text: [word.strip() for word in text.split(",")],
-        help=f"any of {', '.join(NAMES)}, polyfilter:TAPS (plain, two-tap, auto, polyfilter and "
+        help=f"any of {', '.join(KNOWN)}, polyfilter:TAPS (plain, two-tap, auto, polyfilter and "
         "finite-time; with faults, those that bear them)",
     )
     groups.add_graph(parser)
     groups.add_values(parser)
-    groups.add_stopping(parser)
-    cap = parser._option_string_actions["--max-rounds"]
-    cap.help = f"stop a method after this many, and predict the rest ({DEFAULT_CAP:,})"
+    cap = f"stop a method after this many, and predict the rest ({DEFAULT_CAP:,})"
+    groups.add_stopping(parser, max_rounds=cap)
     groups.add_method(parser, choose=False)
     groups.add_faults(parser)
     groups.add_output(parser).add_argument(
@@ -80,7 +81,7 @@ def _remarks(entries: Sequence[Entry]) -> list[str]:
     lines = ["Messages are those of one node. The true error is over the first spread, like --tol."]
     if any(entry.central_setup for entry in entries):
         lines.append("central: prepared on one rank from the whole graph, which is not counted.")
-    if any(entry.predicted and entry.method == "plain" for entry in entries):
+    if any(entry.predicted and entry.method == Plain.name for entry in entries):
         lines.append("Every gain rests on the prediction for plain.")
     for entry in entries:
         if _missed(entry):
@@ -98,7 +99,7 @@ def _plot(
     curves = []
     for entry in entries:
         errors = traces.get(entry.method, {})
-        if entry.method == "finite-time" and entry.rounds and entry.error is not None:
+        if not errors and entry.rounds and entry.error is not None:
             errors = {entry.rounds: entry.error}
         if points := sorted((done, min(max(e, 1e-17), 1e30)) for done, e in errors.items()):
             label = entry.method + ", stopped at the cap" * entry.predicted
@@ -123,19 +124,19 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
     report: dict[str, Any] = {}
     heading: list[tuple[str, str]] = []
 
-    def open_network(keywords: dict[str, Any]) -> Network:
-        return Network(arguments.graph, comm=team.comm, **keywords)
+    def open_network(keywords: dict[str, Any]) -> MeasuredNetwork:
+        return MeasuredNetwork(arguments.graph, comm=team.comm, **keywords)
 
-    def read_values(net: Network) -> Floats:
-        placement = placement_of(net)
+    def read_values(net: MeasuredNetwork) -> Floats:
+        graph = net.graph
         values, names, notes = scatter(
-            placement, source, seed=arguments.seed or 0, key=arguments.key, columns=arguments.column
+            graph, source, seed=arguments.seed or 0, key=arguments.key, columns=arguments.column
         )
-        kinds = dict.fromkeys(contender.options.method for contender in contenders)
-        said = dict.fromkeys(note for kind in kinds for note in placement.notes_for(kind))
-        report.update(summary.network_report(placement), columns=names, notes=[*said, *notes])
+        kinds = dict.fromkeys(contender.method.name for contender in contenders)
+        said = dict.fromkeys(note for kind in kinds for note in summary.notes(net, kind))
+        report.update(summary.network_report(net), columns=names, notes=[*said, *notes])
         report["weights"] = arguments.weights or "metropolis"
-        heading.append(summary.graph_lines(arguments.graph, placement)[0])
+        heading.append(summary.graph_lines(arguments.graph, net)[0])
         heading.extend(("", note) for note in report["notes"])
         return values if values.ndim == 2 else values[:, None]
 
@@ -154,15 +155,15 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
 
     comparison = Comparison(open_network, read_values)
     # Those that a graph can be refused for go first, so that the refusal comes at once.
-    order = sorted(contenders, key=lambda c: not c.name.startswith(("optimal", "push-sum")))
+    order = sorted(contenders, key=lambda c: not (c.method.directed or "weights" in c.keywords))
     measured = {contender.name: watched(comparison.measure, contender) for contender in order}
     entries = with_gains([measured[contender.name] for contender in contenders])
     if arguments.plot:
-        traces = {c.name: watched(comparison.trace, c) for c in order if c.name != "finite-time"}
+        traces = {c.name: watched(comparison.trace, c) for c in order if not c.finite_time}
         team.on_root(lambda: _plot(arguments.plot, arguments.graph, entries, traces))
 
     options = contenders[0].options
-    shared = ("tol", "atol", "max_rounds", "agreement", "link_failure", "packet_loss")
+    shared = ("tol", "atol", "max_rounds", "agreement", *sorted(LINK_MODELS))
     report |= {name: getattr(options, name) for name in shared}
     if arguments.json:
         console.json(report | {"methods": [asdict(entry) for entry in entries]})

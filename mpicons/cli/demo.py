@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from mpicons.cli.main import Job
+from mpicons.cli.job import Job
 from mpicons.cli.summary import with_bound
 from mpicons.errors import counted
 from mpicons.network import Network

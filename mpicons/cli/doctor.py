@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from mpicons.cli import arguments as groups
-from mpicons.cli.main import BAD_INPUT, Job
+from mpicons.cli.job import BAD_INPUT, Job
 from mpicons.cli.summary import SCHEMA
 from mpicons.errors import InputError, counted
 from mpicons.graph.limits import memory_at_hand

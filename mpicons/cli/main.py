@@ -3,24 +3,14 @@
 import argparse
 import sys
 import time
-from dataclasses import dataclass
 
 from mpicons.cli.console import Console, showing_warnings
+from mpicons.cli.job import BAD_INPUT, BUG, Job
 from mpicons.cli.parsing import parse, parse_together
 from mpicons.errors import InputError
 from mpicons.parallel.team import RankFailure, Team
 from mpicons.parallel.world import launched_as, world
 from mpicons.wording import on_command_line
-
-BUG, BAD_INPUT, NOT_CONVERGED, CHECKPOINTED = 1, 2, 3, 75
-
-
-@dataclass(frozen=True)
-class Job:
-    team: Team
-    console: Console
-    started: float
-    """`time.monotonic()` when the process began."""
 
 
 def _after_printing(console: Console, status: int, arguments: argparse.Namespace | None) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mpicons.cli import arguments as groups
-from mpicons.cli.main import Job
+from mpicons.cli.job import Job
 from mpicons.cli.progress import duration
 from mpicons.errors import InputError, counted
 from mpicons.graph.optimal import MOST_NODES, has_solver, require_solver

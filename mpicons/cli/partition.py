@@ -6,14 +6,12 @@ It serves any number of ranks, and best a number that divides --parts.
 import argparse
 from pathlib import Path
 
-from mpicons.calls import GRAPH_KEYWORDS
 from mpicons.cli import arguments as groups
-from mpicons.cli.main import Job
+from mpicons.cli.job import Job
 from mpicons.cli.summary import SCHEMA
-from mpicons.consensus.options import Options
+from mpicons.distribute.presplit import write_partition
 from mpicons.errors import counted
-from mpicons.setup.options import GraphOptions
-from mpicons.setup.presplit import write_partition
+from mpicons.options import GRAPH_OPTIONS, GraphOptions, Options
 from mpicons.version import __version__
 
 EXAMPLES = """
@@ -32,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     given = groups.keywords(arguments)
     seed = Options(seed=given.get("seed", 0)).seed
-    options = GraphOptions(**{name: given[name] for name in GRAPH_KEYWORDS if name in given})
+    options = GraphOptions(**{name: given[name] for name in GRAPH_OPTIONS if name in given})
     made = job.team.on_root(
         lambda: write_partition(arguments.graph, options, seed, arguments.parts, arguments.out)
     )

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mpicons.arrays import Floats, Ints, find, run_numbers
+from mpicons.arrays import Floats, Ints, find
 from mpicons.cli.console import printable
-from mpicons.consensus.driver import Progress
+from mpicons.distribute.graph import DistributedGraph
 from mpicons.io.figure import figure, powers_of_ten
+from mpicons.rounds.task import Progress
 from mpicons.seeded import mix
-from mpicons.setup.placement import Placement
 
 MOST_NODES, MOST_EDGES = 40_000, 40_000  # a sample of the nodes, and no edges, above these
 LONGEST_CAPTION = 48
@@ -28,19 +28,18 @@ def _drawable(values: Any) -> Floats:
     return np.clip(np.asarray(values, float), -1e290, 1e290)
 
 
-def _gather_picture(placement: Placement, start: Floats) -> list[Any]:
-    if placement.coordinates is None or placement.coordinates.shape[1] < 2:
-        return placement.team.gather(None)
-    shown = mix(placement.ids) % np.uint64(-(-placement.n_nodes // MOST_NODES)) == 0
+def _gather_picture(graph: DistributedGraph, start: Floats) -> list[Any]:
+    coordinates = graph.block.node_data.get("coordinates")
+    if coordinates is None or coordinates.shape[1] < 2:
+        return graph.team.gather(None)
+    shown = mix(graph.block.ids) % np.uint64(-(-graph.n_nodes // MOST_NODES)) == 0
     ends = np.zeros((0, 2), np.int64)
-    if placement.site and placement.n_nodes <= MOST_NODES and placement.n_edges <= MOST_EDGES:
-        block = placement.site.block
-        there = block.neighbor_ids()
-        ends = np.column_stack([block.ids[run_numbers(block.indptr)], there])
-    ranks = np.full(np.count_nonzero(shown), placement.team.rank)
-    points = _drawable(placement.coordinates[shown, :2])
-    return placement.team.gather(
-        (placement.ids[shown], points, ranks, start[shown], ends[ends[:, 0] < ends[:, 1]])
+    if graph.n_nodes <= MOST_NODES and graph.n_edges <= MOST_EDGES:
+        ends = np.column_stack(graph.block.link_ends())
+    ranks = np.full(np.count_nonzero(shown), graph.team.rank)
+    points = _drawable(coordinates[shown, :2])
+    return graph.team.gather(
+        (graph.block.ids[shown], points, ranks, start[shown], ends[ends[:, 0] < ends[:, 1]])
     )
 
 
@@ -69,14 +68,14 @@ def _draw_convergence(axes: Any, checks: Sequence[Progress], title: str) -> None
 
 def plot_run(
     path: Path,
-    placement: Placement,
+    graph: DistributedGraph,
     checks: Sequence[Progress],
     start: Floats,
     name: str,
     method: str,
 ) -> None:
     """Collective. `checks` counts on rank 0; `start` is the owned values of the column `name`."""
-    pieces = [piece for piece in _gather_picture(placement, start) if piece is not None]
+    pieces = [piece for piece in _gather_picture(graph, start) if piece is not None]
 
     def draw() -> None:
         with figure(path, 13 if pieces else 6, 4.2) as drawn:
@@ -87,7 +86,7 @@ def plot_run(
             ids, points, ranks, values, ends = (np.concatenate(part) for part in zip(*pieces))
             order = np.argsort(ids)
             links = points[order][find(ids[order], ends.ravel())].reshape(-1, 2, 2)
-            title = f"Nodes by rank ({placement.team.size})"
+            title = f"Nodes by rank ({graph.team.size})"
             _draw_network(
                 panels[1],
                 points,
@@ -103,7 +102,7 @@ def plot_run(
             )
             drawn.colorbar(dots, label=_caption(name), shrink=0.8)
 
-    placement.team.on_root(draw)
+    graph.team.on_root(draw)
 
 
 def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import TextIO
 
 from mpicons.cli import streams
-from mpicons.consensus.driver import Progress
+from mpicons.rounds.task import Progress
 
 
 def duration(seconds: float) -> str:

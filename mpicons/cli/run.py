@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from mpicons.aggregates import AGGREGATES
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
-from mpicons.cli.main import Job
+from mpicons.cli.job import Job
 from mpicons.cli.session import deferring, opened, timed, watched
-from mpicons.consensus.driver import Progress
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.distribute.values import scatter
 from mpicons.errors import InputError, require_choice
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
-from mpicons.network import placement_of
+from mpicons.methods import SELECTIVE
 from mpicons.results import NotConverged, Result
-from mpicons.setup.placement import Placement
-from mpicons.setup.values import scatter
+from mpicons.rounds.task import Progress
 from mpicons.wording import flag
 
 EXAMPLES = """
@@ -27,17 +28,14 @@ EXAMPLES = """
   python -m mpicons sensors.csv --radius 7 --geo --column speed --plot run.png
 """
 
-_ONLY_FOR_THE_MEAN = (
-    "method", "lambda2", "gap", "theta", "power_rounds", "normalize_every", "taps", "link_failure",
-    "packet_loss", "checkpoint", "trace", "plot",
-)  # fmt: skip
+_ONLY_FOR_AVERAGES = "method", *SELECTIVE, "checkpoint", "trace", "plot"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     groups.add_graph(parser)
     groups.add_values(parser)
     parser.add_argument(
-        "--stat", metavar="mean|min|max", default="mean", help="what the nodes learn (mean)"
+        "--stat", metavar="|".join(AGGREGATES), default="mean", help="what the nodes learn (mean)"
     )
     groups.add_stopping(parser)
     groups.add_method(parser)
@@ -56,20 +54,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _write(
     path: Path,
-    placement: Placement,
+    graph: DistributedGraph,
     result: Result,
     names: Sequence[str],
     missed: NotConverged | None,
 ) -> None:
-    where = placement.team, path, placement.ids, placement.origin.n_ids
+    where = graph.team, path, graph.block.ids
     if path.suffix.lower() == ".csv":
         if missed:
-            placement.team.on_root(lambda: files.mark(path, str(missed)))
-        files.write_csv(*where, placement.labels, result.values, names)
+            graph.team.on_root(lambda: files.mark(path, str(missed)))
+        files.write_csv(*where, graph.labels, result.values, names)
         if not missed:
-            placement.team.on_root(lambda: files.mark(path, None))
+            graph.team.on_root(lambda: files.mark(path, None))
         return
-    by_node = {"node": placement.labels, "values": result.values}
+    by_node = {"node": graph.labels, "values": result.values}
     answer: Any = result.by_component or result
     if result.by_component:
         by_node["component"] = result.by_component.of_node
@@ -93,8 +91,9 @@ def _describe_values(arguments: argparse.Namespace) -> str:
 
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     stat, team = arguments.stat, job.team
-    require_choice("--stat", stat, ("mean", "min", "max"))
-    for name in _ONLY_FOR_THE_MEAN if stat != "mean" else ():
+    require_choice("--stat", stat, AGGREGATES)
+    aggregate = AGGREGATES[stat]()
+    for name in () if aggregate.averages else _ONLY_FOR_AVERAGES:
         if getattr(arguments, name) is not None:
             raise InputError(f"{flag(name)} does not work with --stat {stat}. Leave it out.")
     groups.check_outputs(team, arguments, out=(".csv", ".npz"), trace=(".csv",), plot=ENDINGS)
@@ -104,33 +103,26 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
     checks: list[Progress] = []
 
     with opened(arguments, job) as net:
-        placement = placement_of(net)
+        graph = net.graph
         with timed(seconds, "reading"):
             values, names, notes = scatter(
-                placement,
-                source,
-                seed=arguments.seed or 0,
-                columns=arguments.column,
+                graph, source, seed=arguments.seed or 0, columns=arguments.column
             )
         values = values if values.ndim == 2 else values[:, None]
         if arguments.out:
-            files.require_storable(team, arguments.out, placement.labels, names)
-        if stat == "mean":
-            result, missed = watched(
-                net.average,
-                values,
-                arguments,
-                job,
-                checks if arguments.trace or arguments.plot else None,
-            )
-        else:
-            result, missed = (net.maximum if stat == "max" else net.minimum)(values), None
+            files.require_storable(team, arguments.out, graph.labels, names)
+        result, missed = watched(
+            lambda callback: net.compute(aggregate, values, callback),
+            arguments,
+            job,
+            checks if arguments.trace or arguments.plot else None,
+        )
         with timed(seconds, "writing"), deferring(unwritten):
             if result.reason != "checkpointed":
                 if arguments.out:
-                    _write(arguments.out, placement, result, names, missed)
+                    _write(arguments.out, graph, result, names, missed)
                 if arguments.trace or arguments.plot:
-                    checks = team.broadcast(checks, placement.first_owner)
+                    checks = team.broadcast(checks, graph.first_worker)
                 if arguments.trace:
                     rows = [(check.rounds, check.spread, check.bound) for check in checks]
                     team.on_root(
@@ -141,21 +133,19 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 if arguments.plot:
                     from mpicons.cli.plots import plot_run
 
-                    plot_run(
-                        arguments.plot, placement, checks, values[:, 0], names[0], result.method
-                    )
-        report = summary.run_report(job, placement, result, **seconds)
+                    plot_run(arguments.plot, graph, checks, values[:, 0], names[0], result.method)
+        report = summary.run_report(job, net, result, **seconds)
 
     report |= {"stat": stat, **summary.answers(result, names)}
     report["notes"] += notes
-    if stat != "mean":
+    if not aggregate.averages:
         report["method"] = "max-consensus"
     if arguments.json:
         job.console.json(report)
     elif not arguments.quiet:
         job.console.facts(
             [
-                *summary.graph_lines(arguments.graph, placement, result.method),
+                *summary.graph_lines(arguments.graph, net, result.method),
                 ("values", _describe_values(arguments)),
                 *(("", note) for note in notes),
                 *summary.cost_lines(report),

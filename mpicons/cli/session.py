@@ -4,35 +4,35 @@ import argparse
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from mpicons.cli.arguments import keywords
-from mpicons.cli.main import Job
+from mpicons.cli.job import Job
 from mpicons.cli.progress import Meter
-from mpicons.consensus.driver import Progress
 from mpicons.errors import InputError
-from mpicons.network import Network
+from mpicons.internal import InternalNetwork
+from mpicons.network import Callback
 from mpicons.results import NotConverged
+from mpicons.rounds.task import Progress
 
 T = TypeVar("T")
 
 
 @contextlib.contextmanager
-def opened(arguments: argparse.Namespace, job: Job) -> Iterator[Network]:
+def opened(arguments: argparse.Namespace, job: Job) -> Iterator[InternalNetwork]:
     """Collective. A signal to save that comes while the graph is being read is not lost."""
     with contextlib.ExitStack() as stack:
         if arguments.checkpoint is not None:
-            from mpicons.consensus.keeper import listening
+            from mpicons.parallel.signals import listening
 
             stack.enter_context(listening(since=job.started))
         yield stack.enter_context(
-            Network(arguments.graph, comm=job.team.comm, **keywords(arguments))
+            InternalNetwork(arguments.graph, comm=job.team.comm, **keywords(arguments))
         )
 
 
 def watched(
-    call: Callable[..., T],
-    values: Any,
+    call: Callable[[Callback | None], T],
     arguments: argparse.Namespace,
     job: Job,
     checks: list[Progress] | None = None,
@@ -50,7 +50,7 @@ def watched(
             meter(progress)
 
     try:
-        return call(values, callback=callback if meter or checks is not None else None), None
+        return call(callback if meter or checks is not None else None), None
     except NotConverged as missed:
         return missed.result, missed
     finally:

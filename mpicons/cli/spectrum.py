@@ -5,10 +5,11 @@ from dataclasses import asdict
 
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
-from mpicons.cli.main import Job
+from mpicons.cli.job import Job
 from mpicons.cli.session import watched
 from mpicons.errors import counted, require_choice
-from mpicons.network import Network, placement_of
+from mpicons.internal import InternalNetwork
+from mpicons.methods import methods_for
 
 EXAMPLES = """
   mpiexec -n 4 python -m mpicons spectrum mesh.graph
@@ -19,34 +20,30 @@ EXAMPLES = """
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     groups.add_graph(parser)
     group = parser.add_argument_group("estimate")
-    group.add_argument(
-        "--method",
-        metavar="auto|two-tap",
-        help="the fast estimate (default), or the paper's Algorithm 1",
-    )
-    groups.add_algorithm_1(group)
+    choice = "auto, the fast estimate (default), or two-tap, the paper's Algorithm 1"
+    groups.add_options(group, "theta", "power_rounds", "normalize_every", method=choice)
     groups.add_stopping(parser)
     groups.add_output(parser)
 
 
 def execute(arguments: argparse.Namespace, job: Job) -> int:
-    require_choice("--method", arguments.method or "auto", ("auto", "two-tap"))
+    if arguments.method is not None:
+        require_choice("--method", arguments.method, methods_for("gap"))
     options = groups.keywords(arguments)
     own = {name: options.pop(name, None) for name in ("theta", "atol")}
-    with Network(arguments.graph, comm=job.team.comm, **options) as net:
-        placement = placement_of(net)
+    with InternalNetwork(arguments.graph, comm=job.team.comm, **options) as net:
         found, missed = watched(
-            lambda _, callback: net.spectrum(callback=callback, **own), None, arguments, job
+            lambda callback: net.spectrum(callback=callback, **own), arguments, job
         )
     if arguments.json:
-        job.console.json(summary.network_report(placement) | asdict(found))
+        job.console.json(summary.network_report(net) | asdict(found))
     elif not arguments.quiet:
         misfit = "" if found.residual is None else f"; residual {found.residual:.1%}"
-        slowest = ", in the slowest component" if len(placement.sizes) > 1 else ""
+        slowest = ", in the slowest component" if len(net.graph.sizes) > 1 else ""
         job.console.facts(
             [
-                *summary.graph_lines(arguments.graph, placement),
-                ("weights", placement.weights),
+                *summary.graph_lines(arguments.graph, net),
+                ("weights", net.weights.name),
                 ("λ₂", f"{found.lambda2:.10g} (an estimate, not a bound{misfit})"),
                 ("gap", f"{found.gap:.4g}{slowest}"),
                 ("α*", f"{found.alpha:.7g}"),

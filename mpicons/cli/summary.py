@@ -8,45 +8,51 @@ from typing import Any
 
 import numpy as np
 
-from mpicons.cli.main import CHECKPOINTED, NOT_CONVERGED, Job
+from mpicons.cli.job import CHECKPOINTED, NOT_CONVERGED, Job
 from mpicons.errors import counted
+from mpicons.internal import InternalNetwork
+from mpicons.methods import METHODS
 from mpicons.results import NotConverged, Result
-from mpicons.setup.placement import Placement
 from mpicons.version import __version__
 
 SCHEMA = 1
 MOST_LINES = 8
 
 
-def network_report(placement: Placement) -> dict[str, Any]:
+def network_report(net: InternalNetwork) -> dict[str, Any]:
     """The fields that open every command's JSON."""
     return {
         "schema": SCHEMA,
         "version": __version__,
-        "nodes": placement.n_nodes,
-        "edges": placement.n_edges,
-        "components": len(placement.origin.sizes),
-        "ranks": placement.team.size,
-        "weights": placement.weights,
+        "nodes": net.n_nodes,
+        "edges": net.n_edges,
+        "components": len(net.graph.origin.sizes),
+        "ranks": net.graph.team.size,
+        "weights": net.weights.name,
     }
 
 
+def notes(net: InternalNetwork, method: str | None) -> list[str]:
+    directed = method is not None and METHODS[method].directed
+    return [*net.graph.origin.notes, *net.weights.notes, *net.graph.direction_notes(directed)]
+
+
 def graph_lines(
-    name: str, placement: Placement, method: str | None = None
+    name: str, net: InternalNetwork, method: str | None = None
 ) -> list[tuple[str, str]]:
-    size = f"{counted(placement.n_nodes, 'node')}, {counted(placement.n_edges, 'edge')}"
-    line = f"{name}: {size}, on {counted(placement.team.size, 'rank')}"
-    return [("graph", line), *(("", note) for note in placement.notes_for(method))]
+    size = f"{counted(net.n_nodes, 'node')}, {counted(net.n_edges, 'edge')}"
+    line = f"{name}: {size}, on {counted(net.graph.team.size, 'rank')}"
+    return [("graph", line), *(("", note) for note in notes(net, method))]
 
 
 def run_report(
-    job: Job, placement: Placement, result: Result, reading: float, writing: float
+    job: Job, net: InternalNetwork, result: Result, reading: float, writing: float
 ) -> dict[str, Any]:
     """Collective. All but the answers themselves. Each time is that of the slowest rank."""
-    read = placement.origin.read_seconds
+    read = net.graph.origin.read_seconds
     mine = {
         "read": read + reading,
-        "partition": max(0.0, placement.seconds - read),
+        "partition": max(0.0, net.set_up_seconds - read),
         **result.seconds,
         "write": writing,
         "total": time.monotonic() - job.started,
@@ -58,12 +64,12 @@ def run_report(
         "messages_per_node",
     )  # fmt: skip
     return {
-        **network_report(placement),
+        **network_report(net),
         **{name: getattr(result, name) for name in copied},
-        "weights": "equal-split" if result.method == "push-sum" else placement.weights,
-        "messages_per_rank": result.messages / placement.team.size,
+        "weights": "equal-split" if METHODS[result.method].directed else net.weights.name,
+        "messages_per_rank": result.messages / net.graph.team.size,
         "seconds": {name: max(times[name] for times in everyones) for name in mine},
-        "notes": list(placement.notes_for(result.method)),
+        "notes": notes(net, result.method),
     }
 
 
@@ -110,8 +116,8 @@ def answer_lines(report: dict[str, Any], stat: str) -> list[tuple[str, str]]:
 
 def cost_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
     method = f"{report['method']}, {report['weights']} weights"
-    if report["method"] == "polyfilter":
-        method += "; the filter was designed centrally, and that is not counted"
+    if report["method"] in METHODS and METHODS[report["method"]].central:
+        method += "; it was designed centrally, and that is not counted"
     if report["lambda2"] is not None:
         method += f"; λ₂ = {report['lambda2']:.9g}, α* = {report['alpha']:.7g}"
     elif report["gap_used"] is not None:

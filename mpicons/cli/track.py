@@ -10,13 +10,12 @@ from typing import Any
 
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
-from mpicons.cli.main import Job
+from mpicons.cli.job import Job
 from mpicons.cli.session import deferring, opened, timed, watched
+from mpicons.distribute.values import scatter
 from mpicons.errors import InputError, counted
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
-from mpicons.network import placement_of
-from mpicons.setup.values import scatter
 
 EXAMPLES = """
   python -m mpicons track sensors.csv --radius 7 --geo --values speeds.csv --atol 0.01 \\
@@ -27,7 +26,8 @@ EXAMPLES = """
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     groups.add_graph(parser)
-    add = parser.add_argument_group("readings").add_argument
+    readings = parser.add_argument_group("readings")
+    add = readings.add_argument
     add(
         "--values",
         metavar="SERIES",
@@ -41,12 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="take only this step; repeatable",
     )
-    add(
-        "--rounds",
-        metavar="N",
-        type=groups.count,
-        help="this many rounds a step, whatever the bound",
-    )
+    groups.add_options(readings, "rounds")
     groups.add_stopping(parser)
     groups.add_method(parser)
     groups.add_faults(parser)
@@ -61,15 +56,17 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
     seconds: dict[str, float] = {}
     unwritten: list[InputError] = []
     with opened(arguments, job) as net:
-        placement = placement_of(net)
+        graph = net.graph
         with timed(seconds, "reading"):
             series, names, notes = scatter(
-                placement,
-                arguments.values,
-                columns=arguments.column,
-                series=True,
+                graph, arguments.values, columns=arguments.column, series=True
             )
-        result, missed = watched(net.track, series.T, arguments, job, steps=len(names))
+        result, missed = watched(
+            lambda callback: net.track(series.T, callback=callback),
+            arguments,
+            job,
+            steps=len(names),
+        )
         assert result.step_rounds is not None and result.step_reasons is not None
         answer: Any = result.by_component or result
         estimate, bound = (
@@ -102,20 +99,20 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
         with timed(seconds, "writing"), deferring(unwritten):
             if result.reason != "checkpointed":
                 job.team.on_root(write)
-        report = summary.run_report(job, placement, result, **seconds)
+        report = summary.run_report(job, net, result, **seconds)
 
     report["notes"] += notes
     if arguments.json:
         job.console.json(report | {"steps": steps})
     elif not arguments.quiet:
         lines = [
-            *summary.graph_lines(arguments.graph, placement, result.method),
+            *summary.graph_lines(arguments.graph, net, result.method),
             ("readings", f"{arguments.values}: {counted(len(names), 'step')}"),
             *(("", note) for note in notes),
             *summary.cost_lines(report),
         ]
         if result.reason != "checkpointed":
-            largest = int(placement.sizes.argmax())
+            largest = int(graph.sizes.argmax())
             where = " in the largest component" if result.by_component else ""
             last = summary.with_bound(float(estimate[-1, largest]), float(bound[-1, largest]))
             lines.append(

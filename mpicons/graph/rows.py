@@ -1,4 +1,4 @@
-"""Some rows of a graph, as they travel to the rank that will own them."""
+"""Some rows of a graph with their data, as they travel to the rank that will own them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,16 +16,18 @@ class Rows:
     ids: Ints
     indptr: Ints
     neighbors: Ints
-    direction: Array | None = None
     node_data: dict[str, Array] = field(default_factory=dict)
     """A row a node: any of `labels` (else the id is the label), `coordinates`, `component`."""
+    link_data: dict[str, Array] = field(default_factory=dict)
+    """A row an entry: `direction`, if some links are one-way, and any other."""
 
     @classmethod
     def of(cls, graph: Graph) -> "Rows":
-        data = {"labels": graph.nodes.labels}
+        node_data = {"labels": graph.nodes.labels}
         if graph.nodes.coordinates is not None:
-            data["coordinates"] = graph.nodes.coordinates
-        return cls(np.arange(graph.n_nodes), graph.indptr, graph.neighbors, graph.direction, data)
+            node_data["coordinates"] = graph.nodes.coordinates
+        link_data = {} if graph.direction is None else {"direction": graph.direction}
+        return cls(np.arange(graph.n_nodes), graph.indptr, graph.neighbors, node_data, link_data)
 
     @classmethod
     def joined(cls, pieces: Sequence["Rows"]) -> "Rows":
@@ -36,12 +38,17 @@ class Rows:
             ids,
             offsets(np.concatenate([np.diff(piece.indptr) for piece in pieces])),
             np.concatenate([piece.neighbors for piece in pieces]),
-            None if first.direction is None else np.concatenate([p.direction for p in pieces]),
             {key: np.concatenate([p.node_data[key] for p in pieces]) for key in first.node_data},
+            {key: np.concatenate([p.link_data[key] for p in pieces]) for key in first.link_data},
         ).take(np.argsort(ids))
 
-    def with_data(self, **data: Array) -> "Rows":
-        return replace(self, node_data=self.node_data | data)
+    @property
+    def direction(self) -> Array | None:
+        return self.link_data.get("direction")
+
+    def two_way(self) -> "Rows":
+        kept = {key: data for key, data in self.link_data.items() if key != "direction"}
+        return replace(self, link_data=kept)
 
     def take(self, rows: Ints) -> "Rows":
         """The rows at these positions."""
@@ -50,16 +57,14 @@ class Rows:
             self.ids[rows],
             indptr,
             self.neighbors[entries],
-            None if self.direction is None else self.direction[entries],
             {key: data[rows] for key, data in self.node_data.items()},
+            {key: data[entries] for key, data in self.link_data.items()},
         )
 
     def keep_entries(self, keep: Flags) -> "Rows":
         counts = np.bincount(run_numbers(self.indptr)[keep], minlength=len(self.ids))
-        direction = None if self.direction is None else self.direction[keep]
-        return replace(
-            self, indptr=offsets(counts), neighbors=self.neighbors[keep], direction=direction
-        )
+        link_data = {key: data[keep] for key, data in self.link_data.items()}
+        return Rows(self.ids, offsets(counts), self.neighbors[keep], self.node_data, link_data)
 
     def columns(self) -> Ints:
         """Each neighbour's position among these rows, or -1 if it is not one of them."""

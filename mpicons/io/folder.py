@@ -247,10 +247,9 @@ def read_share(team: Team, path: Path) -> tuple[Rows, Manifest]:
         data = {"labels": reader.labels(*span)}
         if "coordinates" in reader.stored:
             data["coordinates"] = reader.read("coordinates", *span)
-        direction = reader.read("direction", low, high) if "direction" in reader.stored else None
-        return Rows(
-            reader.read("ids", *span), indptr, reader.read("neighbors", low, high), direction, data
-        )
+        links = {name: reader.read(name, low, high) for name in {"direction"} & set(reader.stored)}
+        ids, neighbors = reader.read("ids", *span), reader.read("neighbors", low, high)
+        return Rows(ids, indptr, neighbors, data, links)
 
     rows = team.agreed(read)
     reader.verify(team.allgather(reader.checksums))

@@ -8,7 +8,6 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +16,10 @@ import numpy as np
 from mpicons.arrays import Array, Floats, Ints
 from mpicons.errors import InputError, counted, warn
 from mpicons.io.atomic import replacing, writing
+from mpicons.io.windows import write_in_order
 from mpicons.parallel.team import Team
 
 FORMAT, VERSION = "mpicons result", 1
-_CELLS_AT_ONCE = 2**19  # over all the ranks
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _FORMULA = re.compile(r"'*[=+\-@\t\r\n]")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')  # some spreadsheets split at semicolons or tabs too
@@ -72,10 +71,10 @@ def _csv_rows(labels: Array, values: Floats) -> bytes:
 
 
 class _Stream:
-    """Ranks take turns at rendering windows of rows, and rank 0 writes the bytes in order."""
+    """A file that rank 0 writes for all, with its errors shared."""
 
-    def __init__(self, team: Team, ids: Ints, n_ids: int, path: Path) -> None:
-        self.team, self.ids, self.n_ids, self.path = team, ids, n_ids, path
+    def __init__(self, team: Team, ids: Ints, path: Path) -> None:
+        self.team, self.ids, self.path = team, ids, path
 
     def on_root(self, work: Callable[[], Any]) -> Any:
         def guarded() -> Any:
@@ -91,23 +90,12 @@ class _Stream:
             yield self.on_root(lambda: stack.enter_context(make()))
             self.on_root(stack.close)
 
-    def send(self, file: Any, render: Callable[..., bytes], cells: int, *arrays: Array) -> None:
-        """`cells` is the size of a rendered row, counted in numbers."""
-        team = self.team
-        window = max(1, min(_CELLS_AT_ONCE // cells, self.n_ids) // team.size, 1024 // cells)
-        for first in range(0, self.n_ids, window * team.size):
-            cuts = np.searchsorted(self.ids, first + window * np.arange(team.size + 1)).tolist()
-            parcels = {
-                rank: [array[low:high] for array in (self.ids, *arrays)]
-                for rank, (low, high) in enumerate(pairwise(cuts))
-                if low < high
-            }
-            rendered = b""
-            if arrived := team.deliver(parcels):
-                ids, *joined = (np.concatenate(part) for part in zip(*arrived.values()))
-                order = np.argsort(ids, kind="stable")
-                rendered = render(*(array[order] for array in joined))
-            self.write(file, b"".join(team.gather(rendered)))
+    def send(self, file: Any, render: Callable[..., bytes], width: int, *arrays: Array) -> None:
+        def write(data: bytes) -> None:
+            with writing(self.path):
+                file.write(data)
+
+        write_in_order(self.team, self.ids, arrays, render, width, write)
 
     def write(self, file: Any, data: bytes) -> None:
         self.on_root(lambda: file.write(data))
@@ -117,13 +105,12 @@ def write_csv(
     team: Team,
     path: Path,
     ids: Ints,
-    n_ids: int,
     labels: Array,
     values: Floats,
     names: Sequence[str],
 ) -> None:
-    """Collective. `node,<name>…`, and a row for each node of the ascending `ids` below `n_ids`."""
-    stream = _Stream(team, ids, n_ids, path)
+    """Collective. `node,<name>…`, and a row for each node of the ascending `ids`."""
+    stream = _Stream(team, ids, path)
     with stream.opened(lambda: replacing(path)) as file:
         stream.write(file, csv_bytes([["node", *names]]))
         stream.send(file, _csv_rows, 1 + values.shape[1], labels, values)
@@ -190,12 +177,11 @@ def write_npz(
     team: Team,
     path: Path,
     ids: Ints,
-    n_ids: int,
     by_node: Mapping[str, Array],
     facts: Mapping[str, Any],
 ) -> None:
     """Collective. Arrays with a row for each node, and facts that every rank knows. No pickles."""
-    stream, total = _Stream(team, ids, n_ids, path), sum(team.allgather(len(ids)))
+    stream, total = _Stream(team, ids, path), sum(team.allgather(len(ids)))
 
     def member(name: str, texts: _Texts | None) -> Any:
         entry = zipfile.ZipInfo(f"{name}.npy")  # a fixed date, so equal results are equal files

@@ -1,31 +1,63 @@
 """What every kernel offers: the state of k columns on one block, and rounds on that state."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpicons.arrays import Floats, Ints, run_numbers
-from mpicons.kernels.block import Block
+from mpicons.arrays import Flags, Floats, Ints, both_signs, run_numbers
+from mpicons.graph.block import Block
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A block's rows of W. The diagonal is what is left of a row."""
+
+    block: Block
+    weights: Floats
+    """One for each entry."""
+
+    @cached_property
+    def layout(self) -> Any:
+        """For the compiled kernel, whatever its number of columns."""
+        from mpicons.kernels.layout import lay_out
+
+        return lay_out(self.block, self.weights)
+
+
+class Batch(NamedTuple):
+    """Some rounds."""
+
+    a: Floats
+    """(rounds, components), like `b`; a = b = 0 leaves a component as it is."""
+    b: Floats
+    delivered: Flags
+    """(rounds, entries): whether each neighbour's message arrives. Empty if they all do."""
+
+    def cut(self, rounds: int) -> Iterator["Batch"]:
+        for first in range(0, len(self.a), rounds):
+            some = slice(first, first + rounds)
+            yield Batch(self.a[some], self.b[some], self.delivered[some])
 
 
 class Kernel(ABC):
     """Arrays pass in and out in the block's order, whatever order a kernel keeps them in.
 
-    Coefficients `a` and `b` are (rounds, components); a = b = 0 leaves a component as it is.
     A batch of up to `depth` rounds is one call of `interior`, which needs no ghosts, and then a
     `pack`, an exchange and a `finish` for each round.
     """
 
     depth = 1
-    edge_arrays: tuple[str, ...] = ()
+    link_arrays: tuple[str, ...] = ()
     """The names in `arrays()` that have a row for each entry, not for each node."""
 
     def __init__(self, block: Block, columns: int, width: int) -> None:
         self.block, self.columns = block, columns
         self.width = width
         """How many numbers a node sends in a round."""
-        self.clock = 0
-        """Rounds done before this batch. Simulated faults are drawn from it."""
 
     @abstractmethod
     def start(self, values: Floats) -> None:
@@ -58,27 +90,30 @@ class Kernel(ABC):
     def pack(self, messages: Floats) -> None:
         """Write what the neighbour ranks need, a row for each of `block.send_rows`."""
 
-    def interior(self, a: Floats, b: Floats) -> None:  # noqa: B027
+    def interior(self, batch: Batch) -> None:  # noqa: B027
         """Do whatever part of the batch can be done while the first messages travel."""
 
     @abstractmethod
-    def finish(self, step: int, ghosts: Floats, a: Floats, b: Floats) -> None:
+    def finish(self, step: int, ghosts: Floats, batch: Batch) -> None:
         """Complete one round of the batch."""
 
-    def run_alone(self, a: Floats, b: Floats) -> None:
+    def run_alone(self, batch: Batch) -> None:
         """Any number of rounds on a block that has no ghosts."""
         ghosts = np.empty((0, self.width))
-        for step in range(len(a)):
-            self.finish(step, ghosts, a, b)
+        for step in range(len(batch.a)):
+            self.finish(step, ghosts, batch)
 
     def node_extremes(self) -> Floats:
         """(n_owned, 2k): the largest and minus the smallest value that each node answers for."""
-        values = self.values()
-        return np.concatenate([values, -values], axis=1)
+        return both_signs(self.values())
 
     def extremes(self) -> Floats:
         """(components, 2k): the same over each component's owned nodes."""
         return self.block.highest(self.node_extremes())
+
+
+Update = Callable[[Matrix, int, bool], Kernel]
+"""Makes a kernel for a number of columns, compiled or not."""
 
 
 class RowSums:

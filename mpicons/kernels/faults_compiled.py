@@ -5,23 +5,24 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Array, Flags, Floats, Ints
-from mpicons.kernels.jit import compiled, inline
+from mpicons.kernels.jit import compiled
 from mpicons.seeded import FIRST_FACTOR, GOLDEN, SECOND_FACTOR
 
 
-@inline
-def _working(key: Any, turn: int, threshold: Any) -> bool:
-    if threshold == 0:
-        return True
-    z = key + np.uint64(turn + 1) * GOLDEN
-    z = (z ^ z >> np.uint64(30)) * FIRST_FACTOR
-    z = (z ^ z >> np.uint64(27)) * SECOND_FACTOR
-    return z ^ z >> np.uint64(31) >= threshold
+@compiled("void(uint64[::1], uint64[::1], uint64, boolean[:, ::1])")
+def draws_reach(salts: Array, keys: Array, threshold: Any, reached: Flags) -> None:
+    """`seeded.mix(salt + key) >= threshold`, for each salt and key."""
+    for turn in range(len(salts)):
+        for entry in range(len(keys)):
+            z = keys[entry] + salts[turn] + GOLDEN
+            z = (z ^ z >> np.uint64(30)) * FIRST_FACTOR
+            z = (z ^ z >> np.uint64(27)) * SECOND_FACTOR
+            reached[turn, entry] = z ^ z >> np.uint64(31) >= threshold
 
 
 @compiled(
     "void(int64[::1], int32[::1], float64[::1], int64[::1], float64[:, ::1], float64[:, ::1],"
-    " float64[::1], uint64[::1], uint64, int64, float64[:, ::1], float64[:, ::1], int64, int64)"
+    " float64[::1], float64[:, ::1], float64[:, ::1], boolean[:, ::1], int64, int64)"
 )
 def link_rounds(
     indptr: Ints,
@@ -31,15 +32,13 @@ def link_rounds(
     x: Floats,
     flow: Floats,
     change: Floats,
-    keys: Array,
-    threshold: Any,
-    clock: int,
     a: Floats,
     b: Floats,
+    delivered: Flags,
     start: int,
     stop: int,
 ) -> None:
-    n = len(component)
+    n, perfect = len(component), delivered.shape[1] == 0
     for turn in range(start, stop):
         for column in range(x.shape[1]):
             for node in range(n):
@@ -48,7 +47,7 @@ def link_rounds(
                 for entry in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
                     pull = weights[entry] * (x[np.uint32(columns[entry]), column] - own)
                     moved = a_now * flow[entry, column] + b_now * pull
-                    moved = moved if _working(keys[entry], clock + turn, threshold) else 0.0
+                    moved = moved if perfect or delivered[turn, entry] else 0.0
                     flow[entry, column] = moved
                     total += moved
                 change[node] = total
@@ -58,8 +57,7 @@ def link_rounds(
 
 @compiled(
     "void(int64[::1], int32[::1], boolean[::1], float64[:, ::1], int64[::1], float64[:, ::1],"
-    " float64[:, ::1], float64[:, ::1], uint64[::1], uint64, int64, float64, float64[:, ::1],"
-    " int64, int64)"
+    " float64[:, ::1], float64[:, ::1], float64, float64[:, ::1], boolean[:, ::1], int64, int64)"
 )
 def push_rounds(
     indptr: Ints,
@@ -70,15 +68,14 @@ def push_rounds(
     mass: Floats,
     shares: Floats,
     in_flight: Floats,
-    keys: Array,
-    threshold: Any,
-    clock: int,
     least_weight: float,
     b: Floats,
+    delivered: Flags,
     start: int,
     stop: int,
 ) -> None:
     n, width = mass.shape
+    perfect = delivered.shape[1] == 0
     for turn in range(start, stop):
         for node in range(n):
             for column in range(width):
@@ -91,7 +88,7 @@ def push_rounds(
                 for entry in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
                     if incoming[entry]:
                         owed = in_flight[entry, column] + shares[np.uint32(columns[entry]), column]
-                        arrives = _working(keys[entry], clock + turn, threshold)
+                        arrives = perfect or delivered[turn, entry]
                         total += owed if arrives else 0.0
                         in_flight[entry, column] = 0.0 if arrives else owed
                 mass[node, column] = shares[node, column] + total

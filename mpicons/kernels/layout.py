@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpicons.arrays import Array, Flags, Floats, Ints, distinct
-from mpicons.kernels.block import Block
+from mpicons.graph.block import Block
 from mpicons.kernels.jit import compiled, inline
 
 LANES = 16
@@ -182,7 +182,7 @@ def _inverse(order: Ints) -> Ints:
     return position
 
 
-def lay_out(block: Block) -> Layout:
+def lay_out(block: Block, weights: Floats) -> Layout:
     n, rows = block.n_owned, (block.indptr, block.columns)
     # A first search finds a far end to start from, and lines the boundary up along itself.
     scout = _breadth_first(*rows, np.zeros(0, np.int32), np.arange(n, dtype=np.int32))
@@ -208,5 +208,5 @@ def lay_out(block: Block) -> Layout:
     room = np.where(ragged, entries + LANES + 1, padded).sum()  # unwritten pages cost no memory
     stores: list[Array] = [np.zeros(room, kind) for kind in (np.int16, np.int32, np.float64)]
     position = _inverse(order)
-    used = _fill(*rows, block.weights, order, position, slices, *stores)
+    used = _fill(*rows, weights, order, position, slices, *stores)
     return Layout(position, bands, slices, *(store[:size] for store, size in zip(stores, used)))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mpicons.arrays import Array, Floats
-from mpicons.kernels.block import Block
-from mpicons.kernels.layout import LANES, Layout
+from mpicons.kernels.base import Batch, Matrix
+from mpicons.kernels.layout import LANES
 from mpicons.kernels.sweep import TILE, find_extremes, sweeper
 from mpicons.kernels.two_tap import TwoTapState
 
@@ -42,7 +42,8 @@ def _stored_weights(weights: Floats, may_pack: bool) -> Array:
 
 
 class TwoTapCompiled(TwoTapState):
-    def __init__(self, block: Block, columns: int, layout: Layout) -> None:
+    def __init__(self, matrix: Matrix, columns: int) -> None:
+        block, layout = matrix.block, matrix.layout
         stride = 1 << (columns - 1).bit_length() if columns < 8 else -(-columns // 8) * 8
         lanes = min(stride, 8 if stride % 16 else 16)
         first_ghost = len(layout.slices) * LANES
@@ -54,7 +55,7 @@ class TwoTapCompiled(TwoTapState):
         self._parts = np.zeros(0 if self._component is None else first_ghost, np.int32)
         if self._component is not None:
             self._parts[: block.n_owned] = self._component
-        weights = _stored_weights(layout.weights, columns <= 4 and bool(block.weights.all()))
+        weights = _stored_weights(layout.weights, columns <= 4 and bool(matrix.weights.all()))
         self._sweep = sweeper(lanes, weights.dtype.name, self._component is not None)
         structure = layout.bands, layout.slices, layout.near, layout.far, weights, self._parts
         self._fixed = (*structure, np.empty(TILE), self._flat, stride)
@@ -71,17 +72,20 @@ class TwoTapCompiled(TwoTapState):
         else:
             messages[:] = x.take(self._send_rows, axis=0)[:, : self.columns]
 
-    def interior(self, a: Floats, b: Floats) -> None:
+    def interior(self, batch: Batch) -> None:
+        a, b, _ = batch
         if self._n_bands > 1:
             self._sweep(*self._fixed, self._now, a, b, 0, len(a), len(a), self._n_bands, True)
 
-    def finish(self, step: int, ghosts: Floats, a: Floats, b: Floats) -> None:
+    def finish(self, step: int, ghosts: Floats, batch: Batch) -> None:
+        a, b, _ = batch
         self._ghosts[self._now] = ghosts
         waiting = min(step + 1, self._n_bands)
         self._sweep(*self._fixed, self._now + step & 1, a, b, step, step + 1, 1, waiting, False)
         self._now = 1 - self._now
 
-    def run_alone(self, a: Floats, b: Floats) -> None:
+    def run_alone(self, batch: Batch) -> None:
+        a, b, _ = batch
         self._sweep(*self._fixed, self._now, a, b, 0, len(a), self.depth, self._n_bands, False)
         self._now = (self._now + len(a)) & 1
 

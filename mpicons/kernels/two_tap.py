@@ -8,8 +8,8 @@ Working in differences keeps the mean from drifting, and x(t+1) overwrites x(tâˆ
 import numpy as np
 
 from mpicons.arrays import Array, Floats, Ints, scale_in_place
-from mpicons.kernels.base import Kernel, RowSums
-from mpicons.kernels.block import Block
+from mpicons.graph.block import Block
+from mpicons.kernels.base import Batch, Kernel, Matrix, RowSums
 
 
 class TwoTapState(Kernel):
@@ -64,26 +64,27 @@ class TwoTapState(Kernel):
 class TwoTapNumpy(TwoTapState):
     """For jobs too small to repay loading Numba. It is also the oracle for the compiled one."""
 
-    def __init__(self, block: Block, columns: int) -> None:
+    def __init__(self, matrix: Matrix, columns: int) -> None:
+        block = matrix.block
         taps = np.zeros((2, block.n_owned + block.n_ghosts, columns))
         super().__init__(block, columns, taps, None)
         self._sums = RowSums(block, columns)
         self._neighbors = block.columns.astype(np.intp)
-        self._weights = block.weights[:, None]
+        self._weights = matrix.weights[:, None]
 
     def pack(self, messages: Floats) -> None:
         self._taps[self._now].take(self._send_rows, axis=0, out=messages, mode="clip")
 
-    def finish(self, step: int, ghosts: Floats, a: Floats, b: Floats) -> None:
+    def finish(self, step: int, ghosts: Floats, batch: Batch) -> None:
         local, x, other = self._taps[self._now], self._owned[self._now], self._owned[1 - self._now]
         local[len(x) :] = ghosts
         terms = local.take(self._neighbors, axis=0)
         terms -= x.take(self._sums.rows, axis=0)
         terms *= self._weights
         change = self._sums(terms)
-        change *= self._by_row(b[step, :, None])
+        change *= self._by_row(batch.b[step, :, None])
         np.subtract(x, other, out=other)
-        other *= self._by_row(a[step, :, None])
+        other *= self._by_row(batch.a[step, :, None])
         other += change
         other += x
         self._now = 1 - self._now

@@ -47,14 +47,13 @@ class Team:
         return cls(comm.Dup())
 
     def close(self) -> None:
-        if not mpi().Is_finalized():
+        if self.comm and not mpi().Is_finalized():
             self.comm.Free()
 
-    def subset(self, member: bool) -> "Team | None":
-        """A new team of the ranks that pass True; None on the others."""
+    def split(self, group: int) -> "Team":
+        """A new team of the ranks that pass the same number."""
         self.meet()
-        comm = self.comm.Split(0 if member else mpi().UNDEFINED, self.rank)
-        return Team(comm) if member else None
+        return Team(self.comm.Split(group, self.rank))
 
     def meet(self) -> None:
         if self.size > 1:

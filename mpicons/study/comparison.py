@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Floats, Ints, find
-from mpicons.consensus.driver import Progress
-from mpicons.consensus.options import DEFAULT_MAX_ROUNDS
 from mpicons.errors import InputError
-from mpicons.network import Network, placement_of, without_advice
+from mpicons.internal import MeasuredNetwork
+from mpicons.methods.auto import Auto
+from mpicons.methods.plain import Plain
+from mpicons.options import DEFAULT_MAX_ROUNDS
 from mpicons.results import NotConverged, Result
+from mpicons.rounds.task import Progress
 from mpicons.study import dense, finite_time
 from mpicons.study.contenders import Contender
 from mpicons.study.forecast import predict
@@ -46,36 +48,36 @@ class Entry:
     note: str | None = None
 
 
-def _attempt(net: Network, values: Floats, **options: Any) -> Result:
+def _attempt(net: MeasuredNetwork, values: Floats, **options: Any) -> Result:
     try:
         return net.average(values, **options)
     except NotConverged as missed:
         return missed.result
 
 
-def _from_first_owner(net: Network, item: Any) -> Any:
+def _from_first_worker(net: MeasuredNetwork, item: Any) -> Any:
     """Collective. Ranks without nodes see no checks."""
-    placement = placement_of(net)
-    return placement.team.broadcast(item, placement.first_owner)
+    graph = net.graph
+    return graph.team.broadcast(item, graph.first_worker)
 
 
-def _tuning(net: Network, contender: Contender) -> dict[str, Any]:
-    """Collective. Whoever solves for optimal weights knows their λ₂ too."""
-    if contender.name != "optimal-two-tap":
+def _tuning(net: MeasuredNetwork, contender: Contender) -> dict[str, Any]:
+    """Collective."""
+    if not contender.knows_gap:
         return {}
     moduli = [abs(dense.other_eigenvalues(w)).max() for _, w in dense.whole_matrices(net)]
     # Rounded, to hide the bits that vary with the linear algebra library.
     modulus = round(float(max(moduli, default=0.0)), 10)
-    return {"lambda2": placement_of(net).team.broadcast(modulus)}
+    return {"lambda2": net.graph.team.broadcast(modulus)}
 
 
 def _forecast(
-    net: Network, contender: Contender, result: Result, checks: list[Progress], entry: Entry
+    net: MeasuredNetwork, contender: Contender, result: Result, checks: list[Progress], entry: Entry
 ) -> Entry:
     """Collective."""
-    placement, options = placement_of(net), contender.options
-    checks = _from_first_owner(net, checks)
-    low = _from_first_owner(net, placement.site and float(placement.site.low.min()))
+    options = contender.options
+    checks = _from_first_worker(net, checks)
+    low = _from_first_worker(net, float(net.weights.low.min()))
     setup, rounds = predict(options, result, checks, _gap(net), low)
     each_round = result.messages_per_node / result.rounds if result.rounds else None
     return replace(
@@ -89,10 +91,10 @@ def _forecast(
     )
 
 
-def _gap(net: Network) -> float:
+def _gap(net: MeasuredNetwork) -> float:
     """Collective. By the fast estimate, whatever the network's method is."""
     try:
-        return net.spectrum(method="auto", max_rounds=DEFAULT_MAX_ROUNDS).gap
+        return net.spectrum(method=Auto.name, max_rounds=DEFAULT_MAX_ROUNDS).gap
     except NotConverged as missed:
         return float(missed.result.gap)
 
@@ -102,20 +104,20 @@ class Comparison:
 
     def __init__(
         self,
-        open_network: Callable[[dict[str, Any]], Network],
-        read_values: Callable[[Network], Floats],
+        open_network: Callable[[dict[str, Any]], MeasuredNetwork],
+        read_values: Callable[[MeasuredNetwork], Floats],
     ) -> None:
         """`read_values` gives (n_owned, k) rows, and is called once."""
         self._open_network, self._read_values = open_network, read_values
         self._start: tuple[Ints, Floats, Truth] | None = None
 
-    def _values(self, net: Network) -> tuple[Floats, Truth]:
-        placement = placement_of(net)
+    def _values(self, net: MeasuredNetwork) -> tuple[Floats, Truth]:
+        graph = net.graph
         if self._start is None:
             values = self._read_values(net)
-            self._start = placement.ids, values, Truth(net, values)
+            self._start = graph.block.ids, values, Truth(net, values)
         ids, values, truth = self._start
-        if not all(placement.team.allgather(np.array_equal(ids, placement.ids))):
+        if not all(graph.team.allgather(np.array_equal(ids, graph.block.ids))):
             raise InputError(
                 "With --component largest, push-sum keeps other nodes of this graph than the "
                 "other methods do. Add --two-way, or compare push-sum on its own."
@@ -126,7 +128,7 @@ class Comparison:
         """The run is timed without an observer."""
         with self._open_network(contender.network) as net:
             values, truth = self._values(net)
-            if contender.name == "finite-time":
+            if contender.finite_time:
                 return _finite_time(net, contender, values, truth)
             checks: list[Progress] = []
 
@@ -149,7 +151,7 @@ class Comparison:
             trace = Trace(truth, contender.cycle)
             options = contender.call | _tuning(net, contender)
             result = _attempt(net, values, callback=callback, observer=trace, **options)
-            seen = [part for part in placement_of(net).team.allgather(trace.errors) if part]
+            seen = [part for part in net.graph.team.allgather(trace.errors) if part]
             errors = {done: max(part[done] for part in seen) for done in (seen or [{}])[0]}
             return (
                 {0: truth.error(net, values)}
@@ -158,7 +160,7 @@ class Comparison:
             )
 
 
-def _entry(net: Network, contender: Contender, result: Result, error: float) -> Entry:
+def _entry(net: MeasuredNetwork, contender: Contender, result: Result, error: float) -> Entry:
     """Collective."""
     return Entry(
         method=contender.name,
@@ -168,16 +170,16 @@ def _entry(net: Network, contender: Contender, result: Result, error: float) -> 
         central_setup=contender.central,
         messages_per_node=result.messages_per_node,
         messages=result.messages,
-        seconds=max(placement_of(net).team.allgather(result.seconds["rounds"])),
+        seconds=max(net.graph.team.allgather(result.seconds["rounds"])),
         error=error,
     )
 
 
-def _finite_time(net: Network, contender: Contender, values: Floats, truth: Truth) -> Entry:
+def _finite_time(net: MeasuredNetwork, contender: Contender, values: Floats, truth: Truth) -> Entry:
     """Collective. Plain rounds, in which each node adds up its own values with its own factors."""
-    placement, options = placement_of(net), contender.options
+    graph, options = net.graph, contender.options
     team, refused = (
-        placement.team,
+        graph.team,
         Entry(method=contender.name, reason="not-run", central_setup=True),
     )
     if net.n_nodes > finite_time.MOST_NODES:
@@ -193,12 +195,12 @@ def _finite_time(net: Network, contender: Contender, values: Floats, truth: Trut
         sent = rounds and rounds * 2 * net.n_edges / net.n_nodes
         note = obstacle if rounds is None else f"the rounds hold in exact arithmetic; {obstacle}"
         return replace(refused, rounds=rounds, messages_per_node=sent, note=note)
-    mine, total = table[:, find(placement.gather(placement.ids), placement.ids)], 0 * values
+    mine, total = table[:, find(graph.gather(graph.block.ids), graph.block.ids)], 0 * values
 
     def add(done: int, now: Floats) -> None:
         np.add(total, mine[done][:, None] * (now.reshape(values.shape) - values), out=total)
 
-    result = without_advice(net).average(values, rounds=rounds, observer=add)
+    result = net.average(values, rounds=rounds, observer=add)
     entry = _entry(net, contender, result, truth.error(net, values + total))
     return replace(entry, note="it ends by count, with no certified bound")
 
@@ -210,7 +212,7 @@ def with_gains(entries: list[Entry]) -> list[Entry]:
         ended = entry.predicted or entry.reason in ("converged", "fixed-rounds")
         return entry.rounds if ended else None
 
-    plain = next((rounds(entry) for entry in entries if entry.method == "plain"), None)
+    plain = next((rounds(entry) for entry in entries if entry.method == Plain.name), None)
 
     def with_gain(entry: Entry) -> Entry:
         if not plain or not (own := rounds(entry)):

@@ -1,46 +1,36 @@
 """Which methods a comparison runs, and which of the user's options each of them takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from mpicons.calls import GRAPH_KEYWORDS, RUN_KEYWORDS
-from mpicons.consensus.methods import DEFAULT_TAPS
-from mpicons.consensus.options import Options
 from mpicons.errors import InputError, require_choice
+from mpicons.links import LINK_MODELS
+from mpicons.methods import METHODS, SELECTIVE, choose_method, methods_for
+from mpicons.methods.base import Method
+from mpicons.methods.plain import Plain
+from mpicons.methods.polyfilter import DEFAULT_TAPS
+from mpicons.methods.two_tap import TwoTap
+from mpicons.options import GRAPH_OPTIONS, RUN_OPTIONS, Options
 from mpicons.wording import flag
 
-NAMES = (
-    "plain", "two-tap", "auto", "polyfilter", "push-sum", "optimal", "optimal-two-tap",
-    "finite-time",
-)  # fmt: skip
 DEFAULT_CAP = 100_000
-
-_USUAL = ("plain", "two-tap", "auto", "polyfilter", "finite-time")
-_RUNS_AS = {"optimal": "plain", "optimal-two-tap": "two-tap", "finite-time": "plain"}
-# A fault strikes every method compared, so all must be among those that bear it.
-_BEAR = {"link_failure": ("plain", "two-tap", "auto", "optimal"), "packet_loss": ("push-sum",)}
-# A tuning goes to the methods that take it, of which there must be one.
-_TAKE = {
-    "theta": ("two-tap", "optimal-two-tap"),
-    "lambda2": ("two-tap",),
-    "gap": ("two-tap",),
-    "power_rounds": ("two-tap",),
-    "normalize_every": ("two-tap",),
-    "taps": ("polyfilter",),
-}
 
 
 @dataclass(frozen=True)
 class Contender:
     name: str
     """A filter's has its taps, as in `polyfilter:7`."""
+    method: type[Method]
     keywords: dict[str, Any]
     """As `Network` takes them."""
+    knows_gap: bool = False
+    """Whoever solves for its weights knows their λ₂ too."""
+    finite_time: bool = False
 
     @property
     def options(self) -> Options:
-        return Options(**{k: v for k, v in self.keywords.items() if k in RUN_KEYWORDS})
+        return Options(**{k: v for k, v in self.keywords.items() if k in RUN_OPTIONS})
 
     @property
     def cycle(self) -> int:
@@ -50,60 +40,80 @@ class Contender:
     @property
     def network(self) -> dict[str, Any]:
         """The keywords that shape the graph. The rest would get in the way of a `spectrum`."""
-        shaping = (*GRAPH_KEYWORDS, "method", "seed")
+        shaping = (*GRAPH_OPTIONS, "method", "seed")
         return {key: value for key, value in self.keywords.items() if key in shaping}
 
     @property
     def call(self) -> dict[str, Any]:
         """The keywords of its run, with the cap at the end of a cycle."""
         cap = self.options.max_rounds
-        run = {key: value for key, value in self.keywords.items() if key in RUN_KEYWORDS}
+        run = {key: value for key, value in self.keywords.items() if key in RUN_OPTIONS}
         return run | {"max_rounds": cap - cap % self.cycle}
 
     @property
     def central(self) -> bool:
         """Whether one rank prepares it from the whole graph, at a cost that no round counts."""
-        return self.name.startswith(("polyfilter", "optimal", "finite-time"))
+        return self.method.central or self.name not in METHODS
+
+    def takes(self, option: str) -> bool:
+        """A given gap is for the methods that would estimate it; the others run as they come."""
+        if self.finite_time or (self.knows_gap and option != "theta"):
+            return False
+        if option in ("lambda2", "gap") and self.method.learns:
+            return False
+        return self.method.name in methods_for(option)
+
+
+_IN_ORDER = sorted(METHODS.values(), key=lambda method: (method is not Plain, method is not TwoTap))
+_CONTENDERS = [
+    *(Contender(method.name, method, {}) for method in _IN_ORDER),
+    Contender("optimal", Plain, {"weights": "optimal"}),
+    Contender("optimal-two-tap", TwoTap, {"weights": "optimal"}, knows_gap=True),
+    Contender("finite-time", Plain, {}, finite_time=True),
+]
+KNOWN = {contender.name: contender for contender in _CONTENDERS}
+
+
+def _takers(option: str) -> list[str]:
+    return [name for name, contender in KNOWN.items() if contender.takes(option)]
 
 
 def _contender(word: str, given: dict[str, Any]) -> Contender:
     name, colon, taps = word.partition(":")
-    if colon and not (name == "polyfilter" and taps.isdecimal() and len(taps) < 10):
+    if colon and not (name in _takers("taps") and taps.isdecimal() and len(taps) < 10):
         raise InputError(f"Cannot read {word!r} in --methods. Only polyfilter:TAPS has a number.")
-    require_choice("--methods", name, NAMES)
-    for fault, bearers in _BEAR.items():
-        if fault in given and name not in bearers:
+    require_choice("--methods", name, KNOWN)
+    known = KNOWN[name]
+    for fault in LINK_MODELS:  # a fault strikes every method compared
+        if fault in given and not known.takes(fault):
             raise InputError(
                 f"{flag(fault)} does not work with the method {name}, only with "
-                f"{', '.join(bearers)}. Leave it out, or change --methods."
+                f"{', '.join(_takers(fault))}. Leave it out, or change --methods."
             )
-    keywords = {key: value for key, value in given.items() if word in _TAKE.get(key, (word,))}
-    keywords["method"] = _RUNS_AS.get(name, name)
-    keywords.setdefault("max_rounds", DEFAULT_CAP)
-    if name.startswith("optimal"):
-        keywords["weights"] = "optimal"
-    if name == "polyfilter":
+    taken = {key: value for key, value in given.items() if key not in SELECTIVE or known.takes(key)}
+    keywords = {"max_rounds": DEFAULT_CAP, **taken, **known.keywords, "method": known.method.name}
+    if known.takes("taps"):
         keywords["taps"] = int(taps) if colon else given.get("taps", DEFAULT_TAPS)
         name += f":{keywords['taps']}"
-    contender = Contender(name, keywords)
-    _ = contender.options  # a wrong value is refused before anything runs
+    contender = replace(known, name=name, keywords=keywords)
+    choose_method(contender.options)  # a wrong value is refused before anything runs
     return contender
 
 
 def choose(words: Sequence[str] | None, given: dict[str, Any]) -> list[Contender]:
     """The methods named, or else the usual ones that bear the faults. `given` has no None."""
-    if all(fault in given for fault in _BEAR):
-        raise InputError(
-            "--link-failure and --packet-loss have no method in common. Leave one of them out."
-        )
+    faults = sorted(fault for fault in LINK_MODELS if fault in given)
+    bearers = [c for c in _CONTENDERS if all(map(c.takes, faults))]
+    if not bearers:
+        named = " and ".join(map(flag, faults))
+        raise InputError(f"{named} have no method in common. Leave one of them out.")
     if words is None:
-        bearers = next((_BEAR[fault] for fault in _BEAR if fault in given), _USUAL)
-        words = [name for name in bearers if name != "optimal"]
+        words = [c.name for c in bearers if not c.keywords and (faults or not c.method.directed)]
     chosen = {contender.name: contender for contender in (_contender(w, given) for w in words)}
-    for key, takers in _TAKE.items():
-        if key in given and not set(takers) & set(words):
+    for key in SELECTIVE:
+        if key in given and not set(_takers(key)) & set(words):
             raise InputError(
-                f"{flag(key)} is for {' or '.join(takers)}, which is not among the methods "
+                f"{flag(key)} is for {' or '.join(_takers(key))}, which is not among the methods "
                 f"compared ({', '.join(words)}). Leave it out, or change --methods."
             )
     return list(chosen.values())

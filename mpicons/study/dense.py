@@ -5,21 +5,25 @@ import math
 import numpy as np
 
 from mpicons.arrays import Floats, Ints, find
+from mpicons.distribute.weights import gather_components
 from mpicons.graph.weights import laplacian
-from mpicons.network import Network, placement_of
+from mpicons.internal import InternalNetwork
 
 
-def whole_matrices(net: Network) -> list[tuple[Ints, Floats]]:
+def whole_matrices(net: InternalNetwork) -> list[tuple[Ints, Floats]]:
     """Collective. On rank 0, the W of each component that has an edge, after its rows' positions
     in `net.gather`.
     """
-    placement = placement_of(net)
-    ids = placement.gather(placement.ids)
-    parts = placement.site.gather_components() if placement.site else []
+    graph = net.graph
+    ids = graph.gather(graph.block.ids)
+    parts = gather_components(graph, net.weights)
     return [
-        (find(ids, rows.ids), np.eye(len(rows.ids)) - laplacian(rows, weights).toarray())
-        for piece in placement.team.gather(parts)
-        for _, rows, weights in piece
+        (
+            find(ids, rows.ids),
+            np.eye(len(rows.ids)) - laplacian(rows, rows.link_data["weight"]).toarray(),
+        )
+        for piece in graph.team.gather(parts)
+        for _, rows in piece
     ]
 
 

@@ -3,25 +3,18 @@
 import math
 from collections.abc import Sequence
 
-from mpicons import theory
-from mpicons.consensus.driver import Progress
-from mpicons.consensus.options import Options
+from mpicons.methods import choose_method
+from mpicons.options import Options
 from mpicons.results import Result
+from mpicons.rounds.task import Progress
 
 
 def _limiting_rate(options: Options, gap: float, low: float) -> float | None:
     """The powers of e a round by which the slowest mode shrinks, where theory gives them."""
-    gap = min(gap * (1 - (options.link_failure or 0.0)), 0.999)
-    if options.method == "plain":
-        return -math.log1p(-gap)
-    if options.method == "push-sum" or options.link_failure:
+    method = choose_method(options)
+    if options.link_failure and method.momentum:
         return None
-    if options.method == "two-tap":
-        return -math.log(theory.two_tap(gap, options.predictor).rho)
-    rate = theory.chebyshev_rate(gap, low)
-    if options.taps is None:
-        return rate
-    return math.log(math.cosh(min((options.taps - 1) * rate, 700))) / (options.taps - 1)
+    return method.limiting_rate(options, min(gap * (1 - (options.link_failure or 0.0)), 0.999), low)
 
 
 def _recent_rate(checks: Sequence[tuple[int, float]]) -> float | None:

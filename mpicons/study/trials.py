@@ -13,7 +13,7 @@ from mpicons import seeded, theory
 from mpicons.arrays import Floats
 from mpicons.graph.components import matrix_of
 from mpicons.graph.polyfilter import filter_roots
-from mpicons.network import Network, placement_of
+from mpicons.internal import InternalNetwork
 from mpicons.parallel.world import mpi
 from mpicons.results import NotConverged, Result
 from mpicons.study import dense
@@ -62,11 +62,11 @@ class Trial:
         return 150 if self.family == "rgg" else 7 * self.size
 
 
-def _open(trial: Trial, weights: Any = None) -> Network:
-    return Network(trial.graph, comm=mpi().COMM_SELF, seed=trial.seed, weights=weights)
+def _open(trial: Trial, weights: Any = None) -> InternalNetwork:
+    return InternalNetwork(trial.graph, comm=mpi().COMM_SELF, seed=trial.seed, weights=weights)
 
 
-def _average(net: Network, values: Floats, **options: Any) -> Result:
+def _average(net: InternalNetwork, values: Floats, **options: Any) -> Result:
     """To the tolerance, or as near as float64 goes. Any other end is raised."""
     try:
         return net.average(values, **options)
@@ -76,7 +76,7 @@ def _average(net: Network, values: Floats, **options: Any) -> Result:
         return missed.result
 
 
-def squared_errors(net: Network, values: Floats, **options: Any) -> tuple[Floats, Result]:
+def squared_errors(net: InternalNetwork, values: Floats, **options: Any) -> tuple[Floats, Result]:
     """Collective. Σ (x − mean)² over its first value, for each round after any set-up."""
     mean, sums = math.fsum(net.gather(values)) / net.n_nodes, []
 
@@ -84,7 +84,7 @@ def squared_errors(net: Network, values: Floats, **options: Any) -> tuple[Floats
         sums.append(np.square(now - mean).sum())
 
     result = _average(net, values, observer=observe, **options)
-    total = sum(np.array(part) for part in placement_of(net).team.allgather(sums) if part)
+    total = sum(np.array(part) for part in net.graph.team.allgather(sums) if part)
     assert isinstance(total, np.ndarray)
     return total / total[0], result
 
@@ -169,7 +169,9 @@ def _theorems(eigenvalues: Floats, modulus: float) -> Record:
     }
 
 
-def _methods(trial: Trial, net: Network, modulus: float) -> dict[str, tuple[int, dict[str, Any]]]:
+def _methods(
+    trial: Trial, net: InternalNetwork, modulus: float
+) -> dict[str, tuple[int, dict[str, Any]]]:
     """The rounds of each method's cycle, and its options."""
     exact = {"method": "two-tap", "lambda2": modulus}
     if trial.optimal:
@@ -180,21 +182,17 @@ def _methods(trial: Trial, net: Network, modulus: float) -> dict[str, tuple[int,
     }
     if trial.family == "grid":
         return methods
-    site = placement_of(net).site
-    assert site is not None
-    [(_, rows, weights)] = site.gather_components()
+    rows, weights = net.graph.rows(), net.weights.matrix.weights
     for taps in TAPS:
         methods[f"polyfilter:{taps}"] = len(filter_roots(rows, weights, taps)), {"taps": taps}
     estimated = {"power_rounds": trial.power_rounds, "normalize_every": NORMALIZE_EVERY}
     return methods | {"two-tap": (1, estimated), "auto": (1, {"method": "auto"})}
 
 
-def _diameter(net: Network) -> int:
+def _diameter(net: InternalNetwork) -> int:
     from scipy.sparse.csgraph import shortest_path
 
-    site = placement_of(net).site
-    assert site is not None
-    return int(shortest_path(matrix_of(site.gather_components()[0][1]), unweighted=True).max())
+    return int(shortest_path(matrix_of(net.graph.rows()), unweighted=True).max())
 
 
 def run_trial(trial: Trial) -> Record:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mpicons.arrays import Floats
-from mpicons.network import Network, placement_of
+from mpicons.internal import InternalNetwork
 from mpicons.parallel.directory import split_by_rank
 
 
@@ -14,13 +14,13 @@ class Truth:
     which is what `--tol` limits. It does not depend on the partition.
     """
 
-    def __init__(self, net: Network, values: Floats) -> None:
+    def __init__(self, net: InternalNetwork, values: Floats) -> None:
         """Collective. `values` is (n_owned, k)."""
-        placement = placement_of(net)
-        team, component = placement.team, placement.component
+        graph = net.graph
+        team, component = graph.team, graph.block.component
         if component is None:
             component = np.zeros(len(values), np.int64)
-        pieces, count = team.gather((values, component)), len(placement.sizes)
+        pieces, count = team.gather((values, component)), len(graph.sizes)
 
         def facts() -> Floats:
             rows, parts = (np.concatenate(piece) for piece in zip(*pieces))
@@ -40,9 +40,9 @@ class Truth:
             errors = abs(scaled - self._mean - self._rest) / self._spread
         return float(np.fmin(errors.max(initial=0.0), np.inf))
 
-    def error(self, net: Network, values: Floats) -> float:
+    def error(self, net: InternalNetwork, values: Floats) -> float:
         """Collective. Any network with the same nodes on each rank will do."""
-        return max(placement_of(net).team.allgather(self.own_error(values)))
+        return max(net.graph.team.allgather(self.own_error(values)))
 
 
 def _facts(column: Floats) -> tuple[float, ...]:

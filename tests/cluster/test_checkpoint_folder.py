@@ -13,7 +13,7 @@ from unittest import mock
 import networkx as nx
 import numpy as np
 import pytest
-from checkpoint_samples import SAMPLES, STORED, make_sample
+from checkpoint_samples import SAMPLES, STORED, make_sample, run_sample
 from cluster_support import saved
 
 import mpicons
@@ -198,6 +198,13 @@ def field_names(state):
 def test_the_saved_state_changes_only_with_the_format_version(tmp_path, name):
     stored = verified_header(STORED / f"v{VERSION}-{name}.mpicons")
     fresh = verified_header(make_sample(name, tmp_path))
-    optional = ".counts_hubs.", ".age.", ".fresh_accuracy.", ".uninformative."
-    old, new = field_names(stored.facts["state"]), field_names(fresh.facts["state"])
-    assert old <= new and all(name.endswith(optional) for name in new - old)
+    assert field_names(fresh.facts["state"]) == field_names(stored.facts["state"])
+
+
+def test_a_fingerprint_that_is_newer_than_the_checkpoint_is_passed_over(tmp_path, monkeypatch):
+    from mpicons.solve import identity
+
+    make_sample("auto", tmp_path)
+    usual = identity.fingerprints
+    monkeypatch.setattr(identity, "fingerprints", lambda *given: usual(*given) | {"new": "0"})
+    assert run_sample("auto", tmp_path).resumed_at

@@ -15,9 +15,9 @@ from cluster_support import saved
 from launching import on_ranks
 
 import mpicons
-from mpicons.consensus.mixer import Mixer
-from mpicons.io.checkpoint import order
+from mpicons.io import windows
 from mpicons.parallel.team import Team
+from mpicons.rounds.mixer import Mixer
 
 GRID = "grid:4x5"
 PIECES = nx.disjoint_union_all([nx.path_graph(9), nx.cycle_graph(4), nx.empty_graph(1)])
@@ -133,7 +133,7 @@ def _files_by_rank_count(world, root):
             continue
         mine = ids[comm.rank :: size][::-1]
         values = np.column_stack([np.sin(mine), np.cos(mine)])
-        with mock.patch.object(order, "CELLS_AT_ONCE", cells):
+        with mock.patch.object(windows, "CELLS_AT_ONCE", cells):
             for folder in Path(root, str(size)), Path(root, "1"):
                 with mpicons.Network.from_local(mine, edges, comm=comm, **options) as net:
                     result = net.average(values, checkpoint=folder)

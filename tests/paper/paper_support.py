@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from mpicons import Network
 from mpicons.graph.convert import as_graph
 from mpicons.graph.generators import parse
 from mpicons.graph.rows import Rows
+from mpicons.internal import InternalNetwork as Network
 from mpicons.study.trials import convergence_time, squared_errors
 
 slow = pytest.mark.skipif(os.environ.get("MPICONS_SLOW") != "1", reason="needs MPICONS_SLOW=1")

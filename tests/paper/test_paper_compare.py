@@ -6,11 +6,12 @@ import launching
 import numpy as np
 import pytest
 
-from mpicons import Network, average
+from mpicons import average
 from mpicons.cli.console import Console
 from mpicons.cli.main import _dispatch
 from mpicons.errors import InputError
 from mpicons.graph.optimal import has_solver
+from mpicons.internal import InternalNetwork as Network
 from mpicons.study.truth import Truth
 
 

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 from paper_support import matrix, rows_of
 
+from mpicons import theory
 from mpicons.cli.console import Console
 from mpicons.cli.main import _dispatch
-from mpicons.consensus import methods
 from mpicons.errors import InputError
 from mpicons.graph.optimal import has_solver
 from mpicons.study import campaign, claims, store
@@ -105,8 +105,8 @@ def test_an_interrupted_study_runs_only_what_is_missing_or_damaged(study, tmp_pa
 def test_a_changed_method_changes_the_recipe(monkeypatch):
     before = store.present_recipes()
     assert store.present_recipes() == before
-    usual = methods.theory.two_tap
-    monkeypatch.setattr(methods.theory, "two_tap", lambda gap, *theta: usual(gap / 2, *theta))
+    usual = theory.two_tap
+    monkeypatch.setattr(theory, "two_tap", lambda gap, *theta: usual(gap / 2, *theta))
     assert store.present_recipes()[0] != before[0]
 
 

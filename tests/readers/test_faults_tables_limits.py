@@ -12,6 +12,7 @@ import pytest
 from openpyxl import Workbook
 from reader_support import refusal, write
 
+from mpicons.distribute.components import select
 from mpicons.errors import InputError
 from mpicons.graph import limits
 from mpicons.graph.csr import Nodes
@@ -19,7 +20,6 @@ from mpicons.graph.rows import Rows
 from mpicons.io.graphs import read_graph
 from mpicons.io.tables import binary, source
 from mpicons.io.values import read_series, read_values
-from mpicons.setup.components import select
 
 
 def chain(n):

@@ -18,12 +18,12 @@ import numpy as np
 
 from mpicons.arrays import Floats, Ints
 from mpicons.errors import InputError
+from mpicons.graph.block import Block
 from mpicons.io.atomic import cannot_write, replacing
-from mpicons.io.checkpoint.order import collect, hand_out
-from mpicons.kernels.block import Block
+from mpicons.io.windows import hand_out, write_in_order
 from mpicons.parallel.team import Team
 
-FORMAT, VERSION = "mpicons checkpoint", 1
+FORMAT, VERSION = "mpicons checkpoint", 2
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _STORED = np.dtype("<f8")
 
@@ -38,6 +38,7 @@ class Damaged(Exception):
 @dataclass(frozen=True)
 class Header:
     path: Path
+    version: int
     facts: dict[str, Any]
     arrays: list[dict[str, Any]]
     """The `name`, `per` and `width` of each, in the stored order."""
@@ -47,6 +48,10 @@ class Header:
 
 def _row_ids(block: Block, per: str) -> Ints:
     return block.ids if per == "node" else np.repeat(block.ids, np.diff(block.indptr))
+
+
+def _as_stored(rows: Floats) -> bytes:
+    return rows.astype(_STORED, copy=False).tobytes()
 
 
 def write(team: Team, path: Path, block: Block, facts: dict[str, Any], arrays: Arrays) -> None:
@@ -74,7 +79,7 @@ def write(team: Team, path: Path, block: Block, facts: dict[str, Any], arrays: A
         team.on_root(put_header)
         for item in layout:
             ids, rows = _row_ids(block, item["per"]), arrays[item["per"]][item["name"]]
-            collect(team, ids, rows, lambda part: put(part.astype(_STORED, copy=False).tobytes()))
+            write_in_order(team, ids, [rows], _as_stored, item["width"], put)
         team.on_root(lambda: put(digest.digest()))
         team.on_root(stack.close)
 
@@ -108,13 +113,13 @@ def verified_header(path: Path) -> Header:
         file.seek(0)
         if not (found := re.fullmatch(rf"{FORMAT} (\d+)\n".encode(), file.readline(64))):
             raise Damaged
-        if int(found[1]) != VERSION:
+        if int(found[1]) > VERSION:
             raise InputError(
                 f"The checkpoint {path} has format version {int(found[1])}, and this mpicons "
-                f"reads {VERSION}. Upgrade mpicons."
+                f"reads up to {VERSION}. Upgrade mpicons."
             )
         facts = json.loads(file.readline())
-        return Header(path, facts, facts.pop("arrays"), file.tell())
+        return Header(path, int(found[1]), facts, facts.pop("arrays"), file.tell())
 
 
 def read_arrays(team: Team, header: Header, block: Block) -> Arrays:

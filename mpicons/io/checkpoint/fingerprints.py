@@ -7,8 +7,8 @@ shares add up alike however the nodes are dealt out. They are part of the checkp
 import numpy as np
 
 from mpicons.arrays import Array, Floats
+from mpicons.graph.block import Block
 from mpicons.graph.csr import IN, OUT
-from mpicons.kernels.block import Block
 from mpicons.parallel.team import Team
 from mpicons.seeded import mix
 
@@ -23,17 +23,18 @@ def _bits(numbers: Floats) -> Array:
     return np.ascontiguousarray(numbers, np.float64).view(np.uint64)
 
 
-def _of_links(block: Block) -> tuple[int, int, int]:
+def _of_links(block: Block, entry_weights: Floats) -> tuple[int, int, int]:
     local_ids = np.concatenate([block.ids, block.ghost_ids]).astype(np.uint64)
     graph, directions, weights = int(mix(block.ids).sum()), 0, 0
+    direction = block.link_data.get("direction")
     for first in range(0, len(block.columns), _WORDS_AT_ONCE):
         entries = np.arange(first, min(first + _WORDS_AT_ONCE, len(block.columns)))
         rows = np.searchsorted(block.indptr, entries, side="right") - 1
         links = mix(local_ids[rows]) + local_ids[block.columns[entries]]
-        ways = np.array([OUT | IN]) if block.direction is None else block.direction[entries]
+        ways = np.array([OUT | IN]) if direction is None else direction[entries]
         graph += int(mix(links).sum())
         directions += _hash(links, ways)
-        weights += _hash(links, _bits(block.weights[entries]))
+        weights += _hash(links, _bits(entry_weights[entries]))
     return graph, directions, weights
 
 
@@ -46,8 +47,8 @@ def _of_values(block: Block, values: Floats) -> int:
     return total
 
 
-def fingerprints(team: Team, block: Block, values: Floats) -> dict[str, str]:
+def fingerprints(team: Team, block: Block, weights: Floats, values: Floats) -> dict[str, str]:
     """Collective. `values` has a row, of any shape, for each owned node."""
-    shares = team.allgather((*_of_links(block), _of_values(block, values)))
+    shares = team.allgather((*_of_links(block, weights), _of_values(block, values)))
     names = "graph", "directions", "weights", "values"
     return {name: f"{sum(parts) % 2**64:016x}" for name, parts in zip(names, zip(*shares))}

@@ -1,1 +1,0 @@
-"""Methods, estimates of the spectrum, stopping, and the driver that joins them."""

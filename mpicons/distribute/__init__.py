@@ -1,0 +1,1 @@
+"""From any source of a graph or of values to what one rank owns."""

@@ -1,0 +1,192 @@
+"""From each kind of source to the rows that this rank will own."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Ints, find
+from mpicons.distribute import components
+from mpicons.distribute.labelled import within_range
+from mpicons.errors import InputError, did_you_mean
+from mpicons.graph import generators
+from mpicons.graph.components import component_of
+from mpicons.graph.convert import as_graph
+from mpicons.graph.csr import Graph, Nodes
+from mpicons.graph.limits import require_room
+from mpicons.graph.partition import partition
+from mpicons.graph.rows import Rows
+from mpicons.options import GraphOptions
+from mpicons.parallel.directory import split_by_rank
+from mpicons.parallel.team import Team
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What every rank knows about the graph as it was given."""
+
+    n_ids: int
+    """Its nodes, those of dropped components included."""
+    sizes: Ints
+    """Of its components."""
+    strong_sizes: Ints | None
+    """Of its strong components, if one-way links leave push-sum unable to run."""
+    notes: tuple[str, ...] = ()
+    read_seconds: float = 0.0
+    zero_based: bool = False
+    """Its labels are the integers 0 to n − 1, in any order."""
+    nodes: Callable[[], Nodes] | None = None
+    """On rank 0, the labels and attributes of all nodes, unless the ranks gave their own."""
+
+
+def whole_graph(source: Any, options: GraphOptions, seed: int) -> Graph:
+    """Any source but a partition folder, held whole by the calling rank."""
+    if not isinstance(source, str | os.PathLike):
+        options.refuse_reading_options("a graph object")
+        return as_graph(source)
+    if generator := _generator(source, options, seed):
+        require_room(str(source), generator.n_nodes, generator.n_edges)
+        rows = generator.rows(0, 1)
+        nodes = Nodes(rows.ids, numbered=True, coordinates=rows.node_data.get("coordinates"))
+        return Graph(nodes, rows.indptr, rows.neighbors)
+    kind, colon, _ = str(source).partition(":")
+    if (colon or kind in generators.FORMS) and not os.path.exists(source):
+        raise InputError(
+            f"There is no file {str(source)!r}, and it is none of "
+            f"{', '.join(generators.FORMS.values())}.{did_you_mean(kind, generators.FORMS)}"
+        )
+    from mpicons.io.graphs import read_graph
+
+    return read_graph(
+        Path(source),
+        format=options.format,
+        edge_columns=options.edge_columns,
+        coordinates=options.coordinates,
+        radius=options.radius,
+        geo=options.geo,
+        key=options.key,
+        decimal=options.decimal,
+    )
+
+
+def _generator(source: Any, options: GraphOptions, seed: int) -> generators.Generator | None:
+    generator = generators.parse(source, seed) if isinstance(source, str) else None
+    if generator is not None:
+        options.refuse_reading_options("a generator")
+    return generator
+
+
+def survey(graph: Graph, options: GraphOptions, directed: bool, crowd: int) -> tuple[Rows, Origin]:
+    """The rows that will be run, and the facts about the whole. `crowd` ranks share a host."""
+    rows = Rows.of(graph).two_way() if options.two_way else Rows.of(graph)
+    component = component_of(rows)
+    sizes = np.bincount(component)
+    if directed and options.component == "largest" and rows.direction is not None:
+        component = component_of(rows, strong=True)
+        rows, notes = components.select(rows, component, np.bincount(component), "largest")
+        rows = rows.keep_entries(find(rows.ids, rows.neighbors) >= 0)
+        notes = [note.replace("components", "strong components") for note in notes]
+    else:
+        rows, notes = components.select(rows, component, sizes, options.component, crowd)
+    strong_sizes = None
+    if rows.direction is not None:
+        strong_sizes = np.bincount(component_of(rows, strong=True))
+        if len(strong_sizes) == (len(sizes) if options.component == "each" else 1):
+            strong_sizes = None
+    zero_based = within_range(graph.nodes.labels, graph.n_nodes)
+    notes = [*graph.notes, *notes]
+    return rows, Origin(graph.n_nodes, sizes, strong_sizes, tuple(notes), zero_based=zero_based)
+
+
+def _from_whole(
+    team: Team, source: Any, options: GraphOptions, seed: int, directed: bool
+) -> tuple[Rows, Origin]:
+    def prepare() -> tuple[Rows, Ints, Nodes, Origin]:
+        began = time.perf_counter()
+        graph = whole_graph(source, options, seed)
+        seconds = time.perf_counter() - began
+        rows, origin = survey(graph, options, directed, crowd)
+        return rows, partition(rows, team.size), graph.nodes, replace(origin, read_seconds=seconds)
+
+    crowd = team.ranks_on_host() if options.component == "each" else 1
+    prepared = team.on_root(prepare)
+    if team.rank:
+        return team.scatter(None), team.broadcast(None)
+    rows, owner, nodes, origin = prepared
+    places = split_by_rank(owner, team.size)
+    pieces = (rows.take(places.get(rank, owner[:0])) for rank in range(team.size))
+    mine = team.scatter([rows] if team.size == 1 else pieces)
+    return mine, replace(team.broadcast(origin), nodes=lambda: nodes)
+
+
+def from_pieces(
+    team: Team, rows: Rows, options: GraphOptions, origin: Origin, connected: bool
+) -> tuple[Rows, Origin]:
+    """Collective. Apply `--component` to rows that are already spread over the ranks."""
+    if not connected:
+        component, sizes = components.across_ranks(team, rows)
+        choice = rows, component, sizes, options.component, team.ranks_on_host()
+        rows, notes = team.agreed(lambda: components.select(*choice))
+        origin = replace(origin, sizes=sizes, notes=(*origin.notes, *notes))
+    return rows, origin
+
+
+def _from_generator(
+    team: Team, text: str, generator: generators.Generator, options: GraphOptions
+) -> tuple[Rows, Origin]:
+    n, crowd, began = generator.n_nodes, team.ranks_on_host(), time.perf_counter()
+    team.agreed(
+        lambda: require_room(text, n, generator.n_edges, ranks=team.size, ranks_on_host=crowd)
+    )
+    rows = team.agreed(lambda: generator.rows(team.rank, team.size))
+    facts = n, np.array([n]), None, (), time.perf_counter() - began
+    origin = Origin(*facts, zero_based=True, nodes=lambda: Nodes(np.arange(n), numbered=True))
+    return from_pieces(team, rows, options, origin, generator.connected)
+
+
+def _from_folder(team: Team, path: Path, options: GraphOptions) -> tuple[Rows, Origin]:
+    from mpicons.io import folder
+
+    options.refuse_reading_options("a partition folder")
+    began = time.perf_counter()
+    rows, manifest = folder.read_share(team, path)
+    if options.two_way:
+        rows = rows.two_way()
+    strong = (
+        None if options.two_way or not manifest.strong_sizes else np.array(manifest.strong_sizes)
+    )
+    notes = (f"read a partition into {manifest.parts}", *manifest.notes)
+    n = manifest.nodes
+    zero_based = all(team.allgather(within_range(rows.node_data.get("labels", rows.ids), n)))
+    facts = n, np.array([n]), strong, notes, time.perf_counter() - began
+    origin = Origin(*facts, zero_based, nodes=lambda: folder.read_nodes(path))
+    return from_pieces(team, rows, options, origin, manifest.components == 1)
+
+
+def rows_from_source(
+    team: Team, source: Any, options: GraphOptions, seed: int, directed: bool
+) -> tuple[Rows, Origin]:
+    """Collective. This rank's rows of the graph that rank 0 was given."""
+
+    def classify() -> Any:
+        generator = _generator(source, options, seed)
+        if isinstance(generator, generators.Geometric) and generator.n_nodes <= generator.SMALL:
+            return None
+        if generator is not None:
+            return source, generator
+        return (
+            Path(source)
+            if isinstance(source, str | os.PathLike) and os.path.isdir(source)
+            else None
+        )
+
+    kind = team.broadcast(team.on_root(classify))
+    if kind is None:
+        return _from_whole(team, source, options, seed, directed)
+    if isinstance(kind, Path):
+        return _from_folder(team, kind, options)
+    return _from_generator(team, kind[0], kind[1], options)

@@ -1,0 +1,110 @@
+"""A weight matrix W on a distributed graph, and what the methods need to know of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints, run_numbers
+from mpicons.distribute import central
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.graph import weights as rules
+from mpicons.graph.block import Block
+from mpicons.graph.rows import Rows
+from mpicons.kernels.base import Matrix
+
+LOW_PASSES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """A graph may have any number of these. The arrays have an entry for each component."""
+
+    name: str
+    notes: tuple[str, ...]
+    matrix: Matrix
+    stochastic: bool
+    """W is known to have no negative entry, so no eigenvalue lies outside [−1, 1]."""
+    low: Floats
+    """In [−1, 0], and under every eigenvalue of a W that converges."""
+    least_gap: Floats
+    """No graph of this size has a smaller gap, unless some weights are zero or negative."""
+
+
+def weigh(graph: DistributedGraph, name: str, given: Any = None) -> Weights:
+    """Collective. `name` is `central.name_of(given)`, and only rank 0's `given` counts."""
+    notes: list[str] = []
+    if name in rules.LOCAL_RULES:
+        values = _by_local_rule(graph, name)
+    else:
+        values, notes = central.central_weights(graph, given)
+    matrix = Matrix(graph.block, values)
+    low = _low_end(graph, values)
+    least_gap = _least_weight(graph, values) / graph.sizes**2.0
+    return Weights(name, tuple(notes), matrix, name in rules.LOCAL_RULES, low, least_gap)
+
+
+def gather_components(graph: DistributedGraph, weights: Weights) -> list[tuple[int, Rows]]:
+    """Collective over the workers. On the first, the number and the rows of each component that
+    has an edge, with W as their link data `weight`.
+    """
+    pieces = graph.workers.gather(graph.rows(weight=weights.matrix.weights))
+    if not pieces or graph.idle:
+        return []
+    return [(number, rows) for number, rows, _ in central.each_component(Rows.joined(pieces))]
+
+
+def _by_local_rule(graph: DistributedGraph, rule: str) -> Floats:
+    """Neighbor-collective."""
+    block = graph.block
+    degree = np.diff(block.indptr).astype(np.int32)
+    if rule == "max-degree":
+        weight = block.at_nodes(1 / (1 + graph.max_degree))
+        return np.repeat(np.broadcast_to(weight, len(degree)), degree)
+    theirs = graph.halo.ghost_values(degree[block.send_rows, None].astype(float))
+    local = np.concatenate([degree, theirs[:, 0].astype(np.int32)])
+    weights = rules.metropolis(degree, local[block.columns])
+    return weights / 2 if rule == "lazy" else weights
+
+
+def _pieces(block: Block) -> Iterator[tuple[slice, slice, Ints]]:
+    """Some rows at a time, to stay in the cache: the rows, their entries, and each entry's row."""
+    for first in range(0, block.n_owned, 2**13):
+        starts = block.indptr[first : first + 2**13 + 1]
+        rows = slice(first, first + len(starts) - 1)
+        yield rows, slice(starts[0], starts[-1]), run_numbers(starts)
+
+
+def _low_end(graph: DistributedGraph, values: Floats) -> Floats:
+    """Neighbor-collective.
+
+    Gershgorin's bound holds for V⁻¹WV too, with any positive diagonal V. A few passes of
+    v ← |I − W|·v make it nearly exact for hubs and trees, where V = I gives about −1.
+    """
+    block, halo = graph.block, graph.halo
+    scale, ghosts = np.ones(block.n_owned), np.ones(block.n_ghosts)
+    own, radius = np.empty((2, block.n_owned))
+    radii = []
+    for done in range(LOW_PASSES + 1):
+        if done:
+            ghosts = halo.ghost_values(scale[block.send_rows, None])[:, 0]
+        local = np.concatenate([scale, ghosts])
+        for mine, entries, rows in _pieces(block):
+            weights, count = values[entries], mine.stop - mine.start
+            if done == 0:
+                own[mine] = np.bincount(rows, weights, count)
+            around = np.bincount(rows, abs(weights) * local.take(block.columns[entries]), count)
+            radius[mine] = own[mine] + around / local[mine]
+            scale[mine] = np.clip(abs(own[mine]) * local[mine] + around, 1e-100, 1e100)
+        radii.append(block.highest(radius[:, None]))
+    return (1 - halo.maximum(np.concatenate(radii, axis=1)).min(axis=1)).clip(-1, 0)
+
+
+def _least_weight(graph: DistributedGraph, values: Floats) -> Floats:
+    """Neighbor-collective. The smallest |W_ij| that is not zero, and at most 1."""
+    least = np.ones(graph.block.n_owned)
+    for mine, entries, rows in _pieces(graph.block):
+        size = abs(values[entries])
+        np.minimum.at(least[mine], rows, np.where(size == 0, 1.0, size))
+    return -graph.halo.maximum(graph.block.highest(-least[:, None]))[:, 0]

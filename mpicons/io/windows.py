@@ -1,0 +1,64 @@
+"""Moving rows between their owners and rank 0 in global id order, a window at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats, Ints, distinct, offsets
+from mpicons.parallel.team import Team
+
+CELLS_AT_ONCE = 2**19  # over all the ranks
+
+
+def _windows(team: Team, ids: Ints, rows: int) -> list[slice]:
+    """Collective. This rank's rows in each of some ranges of ids that hold about so many in all.
+
+    The ids may lie anywhere in int64, so the ranges are cut at a sample of them.
+    """
+    stride = max(1, rows // team.size)
+    samples = team.gather(ids[stride::stride].copy())
+    cuts = distinct(np.sort(np.concatenate(samples))[:: team.size]) if samples else None
+    places = np.searchsorted(ids, team.broadcast(cuts)).tolist()
+    return [slice(*span) for span in pairwise([0, *places, len(ids)])]
+
+
+def write_in_order(
+    team: Team,
+    ids: Ints,
+    arrays: Sequence[Array],
+    render: Callable[..., bytes],
+    width: int,
+    write: Callable[[bytes], object],
+) -> None:
+    """Collective. Ranks take turns to `render` windows of the arrays, and rank 0 writes them.
+
+    `ids` has an entry for each row, and ascends; rows that share an id keep their order. `width` is
+    the size of a rendered row, counted in numbers.
+    """
+    windows = _windows(team, ids, CELLS_AT_ONCE // (max(1, width) * team.size))
+    for first in range(0, len(windows), team.size):
+        turn = enumerate(windows[first : first + team.size])
+        parcels = {r: [array[w] for array in (ids, *arrays)] for r, w in turn if w.start < w.stop}
+        rendered = b""
+        if arrived := team.deliver(parcels):
+            their_ids, *joined = (np.concatenate(part) for part in zip(*arrived.values()))
+            order = np.argsort(their_ids, kind="stable")
+            rendered = render(*(array[order] for array in joined))
+        pieces = team.gather(rendered)
+        team.on_root(lambda: write(b"".join(pieces)))  # noqa: B023
+
+
+def hand_out(team: Team, ids: Ints, width: int, read: Callable[[int], Floats]) -> Floats:
+    """Collective. The reverse: rank 0's `read` gives the next so many rows."""
+
+    def shares(wanted: list[Ints]) -> Iterator[Floats]:
+        order = np.argsort(np.concatenate(wanted), kind="stable")
+        by_rank = np.empty((len(order), width))
+        by_rank[order] = read(len(order))
+        yield from np.split(by_rank, offsets(np.array([len(part) for part in wanted]))[1:-1])
+
+    rows = np.empty((len(ids), width))
+    for window in _windows(team, ids, CELLS_AT_ONCE // max(1, width)):
+        rows[window] = team.scatter(shares(team.gather(ids[window])))
+    return rows

@@ -1,0 +1,62 @@
+"""The options as the keywords of the public functions, for type checkers and for `help()`."""
+
+import inspect
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypedDict, TypeVar, get_args
+
+from mpicons.options import GraphOptions, Options
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class GraphKeywords(TypedDict, total=False):
+    weights: Any
+    component: Literal["largest", "each"] | None
+    format: str | None
+    edge_columns: str | Sequence[str | int] | None
+    coordinates: str | Sequence[str | int] | None
+    radius: float | None
+    geo: bool | None
+    key: str | None
+    decimal: Literal["point", "comma"] | None
+    two_way: bool | None
+
+
+class RunKeywords(TypedDict, total=False):
+    method: str | None
+    tol: float | None
+    atol: float | None
+    max_rounds: int | None
+    rounds: int | None
+    seed: int | None
+    lambda2: float | None
+    gap: float | None
+    theta: Sequence[float] | None
+    power_rounds: int | None
+    normalize_every: int | None
+    taps: int | None
+    agreement: Literal["rank", "node"] | None
+    link_failure: float | None
+    packet_loss: float | None
+    checkpoint: str | os.PathLike[str] | None
+    checkpoint_every: float | None
+    time_limit: float | None
+
+
+class AllKeywords(GraphKeywords, RunKeywords, total=False):
+    pass
+
+
+def lists_keywords(function: Function) -> Function:
+    """Spell out a last parameter `**options: Unpack[...]` in the signature that `help()` shows."""
+    signature = inspect.signature(function)
+    *named, rest = signature.parameters.values()
+    (keywords,) = get_args(rest.annotation)
+    defaults = vars(GraphOptions) | vars(Options)
+    for name, kind in keywords.__annotations__.items():
+        named.append(
+            inspect.Parameter(name, rest.KEYWORD_ONLY, default=defaults[name], annotation=kind)
+        )
+    function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+    return function

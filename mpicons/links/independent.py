@@ -1,0 +1,40 @@
+"""Faults that strike each link in each round with the same chance, independently."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mpicons import seeded
+from mpicons.arrays import Array, Flags
+from mpicons.links.base import Fault, LinkModel
+
+
+class _Independent(LinkModel):
+    @cached_property
+    def _keys(self) -> Array:
+        here, there = self.block.link_ends()
+        if self.fault is Fault.LINK_DOWN:
+            here, there = np.minimum(here, there), np.maximum(here, there)
+        link = seeded.mix(here) + there.astype(np.uint64)
+        return seeded.draw(self.seed, seeded.Purpose.FAULTS, link)
+
+    def delivered(self, first_round: int, rounds: int, compiled: bool) -> Flags:
+        threshold = np.uint64(int(self.chance * 2**64))
+        salts = np.arange(first_round, first_round + rounds, dtype=np.uint64) * seeded.GOLDEN
+        if not compiled:
+            return seeded.mix(salts[:, None] + self._keys) >= threshold
+        from mpicons.kernels.faults_compiled import draws_reach
+
+        delivered = np.empty((rounds, len(self._keys)), bool)
+        draws_reach(salts, self._keys, threshold, delivered)
+        return delivered
+
+
+class FailingLinks(_Independent):
+    option = "link_failure"
+    fault = Fault.LINK_DOWN
+
+
+class LostMessages(_Independent):
+    option = "packet_loss"
+    fault = Fault.MESSAGE_LOST

@@ -1,0 +1,65 @@
+"""The default method: Chebyshev iteration that learns the gap, and remembers it."""
+
+import numpy as np
+
+from mpicons import theory
+from mpicons.arrays import Floats
+from mpicons.links.base import Fault, LinkModel
+from mpicons.methods.adaptive import TUNING, Adaptive
+from mpicons.methods.base import Method, Setting
+from mpicons.methods.link_schedule import LinkSchedule
+from mpicons.methods.schedules import Chebyshev, Cycle, Schedule
+from mpicons.options import Options
+
+
+class Auto(Method):
+    """Of the gaps on which a component's last two calls ended, the larger counts, so that it takes
+    two calls running to lower it. A gap that is too large is soon noticed and mended, but one that
+    is too small only makes every call slow.
+    """
+
+    name = "auto"
+    summary = "learns the gap as it averages"
+    tunings = ("lambda2", "gap")
+    bears = (Fault.LINK_DOWN,)
+    momentum = True
+    learns = True
+
+    def needs_gap(self, options: Options) -> bool:
+        return options.rounds is not None
+
+    def schedule(self, setting: Setting, component: int, lag: int) -> Schedule:
+        gap, low = setting.gap(component), float(self.weights.low[component])
+        if setting.links.chance:
+            return LinkSchedule(setting.links.chance, gap or 0.5, low, setting.options, learns=True)
+        if gap is None:
+            remembered = max(self.memory.gaps.get(str(component), []), default=None)
+            return Adaptive(low, remembered, lag, given=False)
+        if setting.options.rounds is None:
+            least = float(self.weights.least_gap[component])  # too small a guess is never mended
+            return Adaptive(low, max(gap, least), lag, given=True)
+        if setting.tracking:  # momentum runs on from step to step, so (a, b) must not restart
+            a, b = theory.heavy_ball(min(gap, 1 - low), low)
+            return Cycle([a], [b], gap)
+        return Chebyshev(gap, low)
+
+    def learn(self, component: int, converged: Schedule) -> None:
+        """A call that ended before it came down to the remembered gap says nothing of it."""
+        if not isinstance(converged, Adaptive):
+            return
+        gap, known = converged.state.gap, converged.state.known_gap
+        if gap == known and converged.state.done * converged.rate() > 3:
+            gap = min(gap * TUNING.creep, 0.9)
+        elif 0 < known <= gap:
+            return
+        recent = self.memory.gaps.get(str(component), [])
+        self.memory.gaps[str(component)] = [*recent[-1:], gap]
+
+    def patience(self, links: LinkModel) -> Floats:
+        if links.chance:
+            return super().patience(links)
+        return 1000 + 8 * np.sqrt(1 / self.weights.least_gap)
+
+    @classmethod
+    def limiting_rate(cls, options: Options, gap: float, low: float) -> float | None:
+        return theory.chebyshev_rate(gap, low)

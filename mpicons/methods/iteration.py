@@ -1,0 +1,137 @@
+"""A method under way."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mpicons.arrays import Flags, Floats, Ints
+from mpicons.kernels.faults import LinkMomentum
+from mpicons.methods.base import Method, Setting
+from mpicons.methods.schedules import Cycle, Schedule
+from mpicons.rounds.agreement import Agreement
+from mpicons.rounds.records import Json, decode, encode
+from mpicons.rounds.task import Reason
+
+
+class Iteration:
+    """The kernel's values and each component's schedule. Nothing else writes to either.
+
+    Whatever starts, restores or advances the values is neighbor-collective. For the arguments, see
+    `Kernel`.
+    """
+
+    def __init__(self, agreement: Agreement, method: Method, setting: Setting) -> None:
+        self.agreement, self.method, self.setting = agreement, method, setting
+        self.schedules: dict[int, Schedule] = {}
+        self._mixer = agreement.mixer
+        self._momentum_on_links = False
+
+    def schedule(self, component: int) -> Schedule:
+        if component not in self.schedules:
+            schedule: Schedule = Cycle([0.0], [1.0])
+            if self.method.graph.sizes[component] > 1:
+                schedule = self.method.schedule(self.setting, component, self.agreement.lag)
+            self.schedules[component] = schedule
+        return self.schedules[component]
+
+    def _ready(self, columns: int) -> None:
+        update = LinkMomentum if self._momentum_on_links else self.method.update(self.setting.links)
+        self._mixer.use(update, self.method.weights.matrix, columns)
+
+    def start(self, values: Floats) -> None:
+        self._ready(values.shape[1])
+        self._mixer.kernel.start(values)
+
+    def start_some(self, which: Flags, values: Floats) -> None:
+        """Start these components afresh, and leave the others as they are."""
+        kernel, block = self._mixer.kernel, self._mixer.graph.block
+        arrays = kernel.arrays()
+        kernel.start(values)
+        for name, fresh in kernel.arrays().items():
+            rows = block.at_entries(which) if name in kernel.link_arrays else block.at_nodes(which)
+            np.copyto(arrays[name], fresh, where=rows[:, None])
+        kernel.restore(arrays)
+
+    def advance(self, rounds: int, running: Iterable[int]) -> None:
+        """The components that are not running stand still."""
+        a, b = np.zeros((2, rounds, len(self.method.graph.sizes)))
+        for component in running:
+            a[:, component], b[:, component] = self.schedule(component).coefficients(rounds)
+        self._mixer.advance(a, b, self.setting.links, self.agreement.flood)
+
+    def values(self) -> Floats:
+        return self._mixer.kernel.values()
+
+    def extremes(self) -> Floats:
+        return self._mixer.kernel.extremes()
+
+    def node_extremes(self) -> Floats:
+        return self._mixer.kernel.node_extremes()
+
+    def arrays(self) -> dict[str, Floats]:
+        return self._mixer.kernel.arrays()
+
+    def add(self, change: Floats) -> None:
+        self._mixer.kernel.add(change)
+
+    def shift(self, amount: Floats) -> None:
+        self._mixer.kernel.shift(amount)
+
+    def scale(self, exponent: Ints) -> None:
+        self._mixer.kernel.scale(exponent)
+
+    def _amplification(self, component: int) -> float:
+        return 1.0 if self._momentum_on_links else self.schedule(component).amplification()
+
+    def roundings(self, component: int, rounds: int) -> float:
+        """How many roundings' worth the mean may have drifted in the last so many rounds."""
+        amplification = self._amplification(component)
+        return self.method.roundings(component, rounds, self.agreement.lag, amplification)
+
+    def guard_precision(self, at_risk: Iterable[int], running: Iterable[int]) -> bool:
+        """Momentum kept at the nodes carries every rounding error on into the mean. Kept on the
+        links it cannot, but rounds cost several times more. So it moves there only for components
+        whose drift threatens the tolerance. Says whether it did.
+        """
+        movable = self.method.momentum and not (self.setting.links.chance or self.setting.tracking)
+        if not movable or all(self._amplification(component) <= 64 for component in at_risk):
+            return False
+        self._momentum_on_links = True
+        self.start(self.values())
+        self.restart(running)
+        return True
+
+    def restart(self, components: Iterable[int]) -> None:
+        for component in components:
+            self.schedule(component).restart()
+
+    def anew(self) -> "Iteration":
+        """The same values, with new schedules."""
+        return Iteration(self.agreement, self.method, self.setting)
+
+    def learn(self, reasons: Ints) -> None:
+        """Let the method remember how the components that converged were tuned."""
+        for component, schedule in self.schedules.items():
+            if reasons[component] == Reason.CONVERGED and self.setting.gaps is None:
+                self.method.learn(component, schedule)
+
+    def least_gap(self) -> float | None:
+        """That any component is tuned to."""
+        gaps = [schedule.state.gap for schedule in self.schedules.values()]
+        return min(filter(None, gaps), default=None)
+
+    def save(self) -> Json:
+        schedules = {str(n): encode(schedule.state) for n, schedule in self.schedules.items()}
+        return {"momentum_on_links": self._momentum_on_links, "schedules": schedules}
+
+    def resume(self, saved: Json, arrays: dict[str, Floats], columns: int) -> None:
+        self._momentum_on_links = saved["momentum_on_links"]
+        for number, state in saved["schedules"].items():
+            schedule = self.schedule(int(number))
+            schedule.state = decode(type(schedule.state), state)
+        if arrays:
+            self.restore(arrays, columns)
+
+    def restore(self, arrays: dict[str, Floats], columns: int) -> None:
+        self._ready(columns)
+        self._mixer.kernel.restore(arrays)

@@ -1,0 +1,21 @@
+"""Plain consensus."""
+
+import math
+
+from mpicons.links.base import Fault
+from mpicons.methods.base import Method, Setting
+from mpicons.methods.schedules import Cycle, Schedule
+from mpicons.options import Options
+
+
+class Plain(Method):
+    name = "plain"
+    summary = "x ← Wx"
+    bears = (Fault.LINK_DOWN,)
+
+    def schedule(self, setting: Setting, component: int, lag: int) -> Schedule:
+        return Cycle([0.0], [1.0])
+
+    @classmethod
+    def limiting_rate(cls, options: Options, gap: float, low: float) -> float | None:
+        return -math.log1p(-gap)

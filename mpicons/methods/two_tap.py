@@ -1,0 +1,35 @@
+"""The scheme of Oreshkin, Coates and Rabbat: constant momentum, tuned by their Algorithm 1."""
+
+import math
+
+from mpicons import theory
+from mpicons.links.base import Fault
+from mpicons.methods.base import Method, Setting
+from mpicons.methods.estimates import PowerIteration
+from mpicons.methods.link_schedule import LinkSchedule
+from mpicons.methods.schedules import Cycle, Schedule
+from mpicons.options import Options
+
+
+class TwoTap(Method):
+    name = "two-tap"
+    summary = "the paper's scheme"
+    tunings = ("theta", "power_rounds", "normalize_every", "lambda2", "gap")
+    bears = (Fault.LINK_DOWN,)
+    momentum = True
+    estimate = PowerIteration
+
+    def needs_gap(self, options: Options) -> bool:
+        return True
+
+    def schedule(self, setting: Setting, component: int, lag: int) -> Schedule:
+        gap, options = setting.gap(component) or 0.5, setting.options
+        if setting.links.chance:
+            low = float(self.weights.low[component])
+            return LinkSchedule(setting.links.chance, gap, low, options, learns=False)
+        best = theory.two_tap(gap, options.predictor)
+        return Cycle([best.a], [best.b], gap)
+
+    @classmethod
+    def limiting_rate(cls, options: Options, gap: float, low: float) -> float | None:
+        return -math.log(theory.two_tap(gap, options.predictor).rho)

@@ -1,0 +1,227 @@
+"""Every option, with its default, the values that it accepts, and its line in `--help`."""
+
+import math
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpicons import theory
+from mpicons.errors import InputError, require_choice
+from mpicons.wording import flag
+
+DEFAULT_MAX_ROUNDS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Range:
+    kind: type
+    least: float
+    most: float
+    in_words: str
+
+
+_TINY, _BELOW_ONE = math.ulp(0.0), 1 - 2.0**-53
+_FROM_ZERO = Range(int, 0, 2**60, "a whole number from 0 up")
+_FROM_ONE = Range(int, 1, 2**60, "a whole number from 1 up")
+_PROBABILITY = Range(float, 0, _BELOW_ONE, "a probability from 0 to below 1")
+
+
+class Option(NamedTuple):
+    metavar: str
+    help: str
+    accepts: Range | tuple[str, ...] | type[bool] | None
+    """Numbers, one of some words, True or False; or None for what is checked where it is used."""
+
+    def checked(self, name: str, value: Any) -> Any:
+        accepts = self.accepts
+        if isinstance(accepts, Range):
+            is_number = isinstance(value, Integral if accepts.kind is int else Real)
+            if not (is_number and accepts.least <= value <= accepts.most):
+                raise InputError(f"{flag(name)} cannot be {value!r}. Give {accepts.in_words}.")
+            return accepts.kind(value)
+        if isinstance(accepts, tuple):
+            require_choice(flag(name), value, accepts)
+        elif accepts is bool and not isinstance(value, int | np.bool_):
+            raise InputError(f"{name}= cannot be {value!r}. Give True or False.")
+        return value
+
+
+def option(metavar: str, help: str, accepts: Any = None, default: Any = None) -> Any:
+    return field(default=default, metadata={"option": Option(metavar, help, accepts)})
+
+
+def _table(record: Any) -> dict[str, Option]:
+    return {item.name: item.metadata["option"] for item in fields(record)}
+
+
+def _check(record: Any, table: dict[str, Option]) -> None:
+    for name, value in vars(record).items():
+        if value is not None:
+            object.__setattr__(record, name, table[name].checked(name, value))
+
+
+def names_in(columns: Any, name: str) -> tuple[Any, ...]:
+    """One name of a column, or any sequence of them."""
+    if isinstance(columns, str):
+        return (columns,)
+    if not isinstance(columns, Iterable):
+        raise InputError(f"{flag(name)} cannot be {columns!r}. Give a list of names.")
+    return tuple(columns.tolist() if isinstance(columns, np.ndarray) else columns)
+
+
+@dataclass(frozen=True)
+class GraphOptions:
+    """The choices that shape a network."""
+
+    weights: Any = option(
+        "RULE|FILE",
+        "metropolis (default), max-degree, lazy, best-constant, optimal, or your W",
+        default="metropolis",
+    )
+    component: str | None = option(
+        "largest|each", "what to average if the graph is not connected", ("largest", "each")
+    )
+    format: str | None = option("NAME", "the file's format, if it is not told rightly by itself")
+    edge_columns: Sequence[str] | None = option(
+        "A,B", "the two columns of a table that name an edge's ends"
+    )
+    coordinates: Sequence[str] | None = option("X,Y", "the columns of a table that give positions")
+    radius: float | None = option(
+        "R",
+        "join the positions within this distance",
+        Range(float, _TINY, sys.float_info.max, "a number above 0"),
+    )
+    geo: bool = option("", "positions are latitude and longitude; R is in km", bool, False)
+    key: str | None = option(
+        "NAME", "the column that names the node, in a table of values or positions"
+    )
+    decimal: str | None = option(
+        "point|comma", "the decimal mark, where a table leaves it open", ("point", "comma")
+    )
+    two_way: bool = option("", "let push-sum use one-way links in both directions", bool, False)
+
+    def __post_init__(self) -> None:
+        _check(self, GRAPH_OPTIONS)
+        for name in ("edge_columns", "coordinates"):
+            columns = getattr(self, name)
+            if isinstance(columns, str):
+                columns = [part.strip() for part in columns.split(",")]
+            if columns is not None:
+                object.__setattr__(self, name, names_in(columns, name))
+
+    def refuse_reading_options(self, kind: str) -> None:
+        for name in ("format", "edge_columns", "coordinates", "radius", "geo"):
+            if getattr(self, name):
+                raise InputError(
+                    f"{flag(name)} is for graph files, and this is {kind}. Leave it out."
+                )
+
+
+@dataclass(frozen=True)
+class Options:
+    """The choices for one call. `methods.choose_method` checks that they suit a method."""
+
+    method: str | None = option("NAME", "auto, or the one that the other options imply")
+    tol: float = option(
+        "X",
+        "the bound to reach, over the first spread (1e-8)",
+        Range(float, 0, 1e300, "a number from 0 up"),
+        1e-8,
+    )
+    atol: float = option(
+        "X",
+        "a bound, in the values' units, that also suffices (0)",
+        Range(float, 0, 1e308, "a number from 0 up"),
+        0.0,
+    )
+    max_rounds: int = option(
+        "N", f"give up after this many ({DEFAULT_MAX_ROUNDS:,})", _FROM_ZERO, DEFAULT_MAX_ROUNDS
+    )
+    rounds: int | None = option("N", "this many rounds a step, whatever the bound", _FROM_ZERO)
+    seed: int = option(
+        "N",
+        "for random graphs, values, estimates and faults (0)",
+        Range(int, 0, 2**64 - 1, "a whole number from 0 to 2^64 - 1"),
+        0,
+    )
+    lambda2: float | None = option(
+        "X", "skip the estimate of λ₂", Range(float, -1, _BELOW_ONE, "a number from -1 to below 1")
+    )
+    gap: float | None = option(
+        "G", "the same, as 1 − λ₂", Range(float, _TINY, 2, "a number above 0 and at most 2")
+    )
+    theta: tuple[float, float] | None = option("THETA2,THETA3", "the two-tap predictor (0,1.5)")
+    power_rounds: int | None = option("K", "Algorithm 1's rounds (until it settles)", _FROM_ONE)
+    normalize_every: int | None = option("L", "rounds between its normalisations", _FROM_ONE)
+    taps: int | None = option(
+        "N", "of the polynomial filter (7)", Range(int, 2, 64, "a whole number from 2 to 64")
+    )
+    agreement: str = option(
+        "rank|node",
+        "max-consensus among ranks (default), or hop by hop with its rounds counted",
+        ("rank", "node"),
+        "rank",
+    )
+    link_failure: float | None = option(
+        "P", "each link is down in each round with this chance", _PROBABILITY
+    )
+    packet_loss: float | None = option(
+        "P", "each message is lost with this chance (push-sum)", _PROBABILITY
+    )
+    checkpoint: str | os.PathLike[str] | None = option(
+        "DIR", "save here, and go on from what is here"
+    )
+    checkpoint_every: float | None = option(
+        "SECONDS", "between saves (600)", Range(float, 0, math.inf, "seconds, from 0 up")
+    )
+    time_limit: float | None = option(
+        "SECONDS",
+        "save and stop before this long has passed",
+        Range(float, _TINY, math.inf, "seconds, above 0"),
+    )
+
+    def __post_init__(self) -> None:
+        _check(self, RUN_OPTIONS)
+        if self.theta is not None:
+            object.__setattr__(self, "theta", _valid_theta(self.theta))
+        sources = self.given("lambda2", "gap", "power_rounds", "normalize_every")
+        if len(sources) > 1 and self.given_gap is not None:
+            first, second = map(flag, sources[:2])
+            raise InputError(f"{first} settles the gap, so leave out {second}.")
+        if (timing := self.given("checkpoint_every", "time_limit")) and self.checkpoint is None:
+            raise InputError(f"{flag(timing[0])} needs a place to save. Add --checkpoint DIR.")
+
+    def given(self, *names: str) -> list[str]:
+        """Those of these options that are not None."""
+        return [name for name in names if getattr(self, name) is not None]
+
+    @property
+    def given_gap(self) -> float | None:
+        """Held above the smallest gap that float64 can tune to."""
+        gap = self.gap if self.lambda2 is None else 1 - self.lambda2
+        return gap and max(gap, theory.SMALLEST_GAP)
+
+    @property
+    def predictor(self) -> tuple[float, float]:
+        return self.theta or theory.DEFAULT_THETA
+
+
+GRAPH_OPTIONS, RUN_OPTIONS = _table(GraphOptions), _table(Options)
+
+
+def _valid_theta(theta: Any) -> tuple[float, float]:
+    try:
+        theta2, theta3 = map(float, theta)
+        if theta2 >= 0 and theta3 >= 1 and 1e-100 < theta2 + (theta3 - 1) < 1e100:
+            return theta2, theta3
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"--theta cannot be {theta!r}. Give THETA2,THETA3 with THETA2 >= 0, THETA3 >= 1 and a "
+        "sum above 1, such as 0,1.5."
+    )

@@ -1,0 +1,156 @@
+"""Rounds: one halo exchange and one update each, in NumPy or compiled as suits the job."""
+
+import math
+import os
+import time
+
+import numpy as np
+
+from mpicons.arrays import Floats
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.errors import require_choice
+from mpicons.kernels.availability import can_compile
+from mpicons.kernels.base import Batch, Kernel, Matrix, Update
+from mpicons.links.base import LinkModel
+from mpicons.rounds.flooding import Flood
+
+# Work is counted in entries updated by one rank. NumPy gets through this many in about the time
+# that Numba takes to load, and its calls in one round cost about as much as the second figure.
+BREAK_EVEN = 5e7
+ROUND_OVERHEAD = 1000
+# A network that is called this often is in a loop, which will go on many times as long again. But
+# on a small block, a short call is spent on its checks, and compiling would gain it little.
+LOOP_CALLS, LOOP_FORESIGHT, SMALL_BLOCK = 8, 10, 4000
+DRAWS_AT_ONCE = 2**16
+
+
+def forced_kernel() -> str | None:
+    """What this rank's environment asks for."""
+    if choice := os.environ.get("MPICONS_KERNEL"):
+        require_choice("MPICONS_KERNEL", choice, ("numpy", "numba"))
+    return (choice or None) if can_compile() else "numpy"
+
+
+class Mixer:
+    """Holds the kernel. NumPy and Numba give the same bits, so it may change between any rounds."""
+
+    def __init__(self, graph: DistributedGraph, forced: list[str | None]) -> None:
+        """`forced` is every rank's `forced_kernel()`. All must change together."""
+        self.graph = graph
+        self.rounds = 0
+        """In the current call, with those that only carry a flood."""
+        self.earlier_rounds = 0
+        """In the calls before it, so that each call meets new faults."""
+        self.compile_seconds = 0.0
+        self.compiled = "numba" in forced and "numpy" not in forced
+        self._may_compile = not any(forced)
+        self._work = 0.0
+        self._calls = 0
+        self._recipe: tuple[Update, Matrix, int] | None = None
+        self._kernel: Kernel | None = None
+        self._entries = 2 * graph.n_edges / graph.workers.size
+
+    @property
+    def kernel(self) -> Kernel:
+        assert self._kernel is not None
+        return self._kernel
+
+    def begin_call(self) -> None:
+        self.earlier_rounds += self.rounds
+        self.rounds = 0
+        self.compile_seconds = 0.0
+        self._calls += 1
+        if self._kernel and self._entries * self._kernel.columns < SMALL_BLOCK:
+            self._work = 0.0
+
+    def use(self, update: Update, matrix: Matrix, columns: int) -> Kernel:
+        """Neighbor-collective. Ready a kernel, whose state the caller must set."""
+        if self._recipe != (update, matrix, columns):
+            self._recipe = update, matrix, columns
+            typical_rounds = 10 * math.sqrt(self.graph.sizes.max())  # as on a planar mesh
+            self.compiled |= self._repays(self._entries * columns * typical_rounds)
+            self._build()
+        return self.kernel
+
+    def _repays(self, work: float) -> bool:
+        return self._may_compile and work > BREAK_EVEN
+
+    def _build(self) -> None:
+        assert self._recipe is not None
+        update, matrix, columns = self._recipe
+        began = time.perf_counter()
+        self._kernel = None  # its memory can serve the new one
+        self._kernel = update(matrix, columns, self.compiled)
+        if self.compiled:
+            self.graph.halo.maximum(np.zeros(1))  # waiting for a slower compiler is not a round
+            self.compile_seconds += time.perf_counter() - began
+
+    def _compile_if_it_repays(self, rounds: int) -> None:
+        work = self._entries * self.kernel.columns
+        self._work += rounds * (work + ROUND_OVERHEAD)
+        looping = self._calls >= LOOP_CALLS and work >= SMALL_BLOCK
+        if self._repays(self._work * (LOOP_FORESIGHT if looping else 1)):
+            arrays = self.kernel.arrays()
+            self.compiled = True
+            self._build()
+            self.kernel.restore(arrays)
+
+    def longest_batch(self, flood: Flood | None) -> int:
+        """Rounds that take a fraction of a second, and whose coefficients take little memory."""
+        work = (self._entries + ROUND_OVERHEAD) * self.kernel.columns
+        if flood:
+            by_time: float = self.longest_flood(flood)
+        elif self.compiled and not self.kernel.link_arrays:
+            by_time = max(4e8 / work, 64)  # shorter batches would lose the cache
+        else:
+            by_time = 4e7 / work
+        by_memory = 2**20 // self.graph.block.n_components
+        return int(max(1, min(by_time, by_memory, 1024)))
+
+    def longest_flood(self, flood: Flood) -> int:
+        """Hops that take a fraction of a second."""
+        return int(max(1, 1e7 // ((self._entries + ROUND_OVERHEAD) * flood.width)))
+
+    def advance(self, a: Floats, b: Floats, links: LinkModel, flood: Flood | None) -> None:
+        """Neighbor-collective. A round for each row of (a, b). A flood shares the messages."""
+        if not self.compiled:
+            self._compile_if_it_repays(len(a))
+        at_once = max(1, int(DRAWS_AT_ONCE // (self._entries + 1))) if links.chance else len(a)
+        for first in range(0, len(a), at_once):
+            some = slice(first, first + at_once)
+            rounds = len(a[some])
+            delivered = links.delivered(self.earlier_rounds + self.rounds, rounds, self.compiled)
+            self._run(Batch(a[some], b[some], delivered), flood)
+            self.rounds += rounds
+
+    def _run(self, batch: Batch, flood: Flood | None) -> None:
+        kernel, halo = self.kernel, self.graph.halo
+        channel = halo.channel(kernel.width + (flood.width if flood else 0), len(batch.a))
+        if not halo.neighbor_ranks and flood is None:
+            kernel.run_alone(batch)
+            return
+        outgoing, ghosts = channel.outgoing[:, : kernel.width], channel.incoming[:, : kernel.width]
+        for part in batch.cut(kernel.depth):
+            for step in range(len(part.a)):
+                kernel.pack(outgoing)
+                if flood:
+                    flood.pack(channel.outgoing[:, kernel.width :])
+                channel.begin()
+                if step == 0:
+                    kernel.interior(part)
+                channel.end()
+                kernel.finish(step, ghosts, part)
+                if flood:
+                    flood.step(channel.incoming[:, kernel.width :])
+
+    def flood(self, *floods: Flood) -> None:
+        """Neighbor-collective. A round in which the floods travel and the values stand still."""
+        self.rounds += 1
+        ends = np.cumsum([flood.width for flood in floods])
+        channel = self.graph.halo.channel(int(ends[-1]), 1)
+        for flood, end in zip(floods, ends):
+            flood.pack(channel.outgoing[:, end - flood.width : end])
+        channel.begin()
+        channel.end()
+        for flood, end in zip(floods, ends):
+            flood.step(channel.incoming[:, end - flood.width : end])

@@ -1,1 +1,0 @@
-"""From any source of a graph to the block that one rank works on."""

@@ -1,0 +1,1 @@
+"""Whole calls: the driver, the certificate, the stop, and checkpoints."""

@@ -1,0 +1,201 @@
+"""Averaging to a certified stop. Each component follows its own schedule, on a common clock."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mpicons.aggregates.base import Answer
+from mpicons.arrays import Flags, Floats, Ints
+from mpicons.methods.iteration import Iteration
+from mpicons.methods.schedules import Check
+from mpicons.rounds.records import Json, decode, encode
+from mpicons.rounds.task import Progress, Reason, Task
+from mpicons.solve.certificate import Centring, Certificate, CertificateState, half_ulp
+from mpicons.solve.stopper import Stopper, StopperState
+
+
+def _numbers(which: Flags) -> list[int]:
+    return which.nonzero()[0].tolist()
+
+
+@dataclass
+class ChecksState:
+    """The arrays go by component."""
+
+    checked_at: Ints
+    next_check: Ints
+    due: Flags
+    """Those that the last agreement is for."""
+    asked_at: int | None = None
+    """When it began, while it is under way."""
+
+
+class Averaging(Task):
+    """Joins an iteration, a certificate and a stopper."""
+
+    def __init__(
+        self,
+        iteration: Iteration,
+        values: Floats,
+        checks: ChecksState,
+        certificate: CertificateState,
+        stopper: StopperState,
+    ) -> None:
+        self._agreement, self._mixer = iteration.agreement, iteration.agreement.mixer
+        self._options, self._block = iteration.setting.options, self._mixer.graph.block
+        self._values, self._checks = values, checks
+        self.iteration = iteration
+        self.certificate = Certificate(certificate, self._options)
+        patience = iteration.method.patience(iteration.setting.links)
+        self.stopper = Stopper(stopper, self._options, patience, self._agreement.lag)
+        self._running: list[int] = []
+        self._soonest_check = 0
+        self._asked: Floats | None = None  # the values whose spread is being flooded
+        self._kept: Floats | None = None  # those of components that have stopped meanwhile
+
+    @classmethod
+    def begin(cls, iteration: Iteration, values: Floats) -> Self:
+        iteration.start(values)
+        extremes = iteration.agreement.now(iteration)
+        centring = Centring(*np.zeros((3, len(extremes), values.shape[1])))
+        return cls.go_on(iteration, values, extremes, extremes, centring, first_round=0)
+
+    @classmethod
+    def go_on(
+        cls,
+        iteration: Iteration,
+        values: Floats,
+        extremes: Floats,
+        reference: Floats,
+        centring: Centring,
+        first_round: int,
+    ) -> Self:
+        """From whatever the iteration holds, to the mean of `values`: see `CertificateState`."""
+        setting, now, count = iteration.setting, iteration.agreement.mixer.rounds, len(extremes)
+        if setting.rounded_input:
+            centring = centring._replace(drift=centring.drift + half_ulp(reference))
+        checks = ChecksState(np.full(count, now), np.full(count, now), np.ones(count, bool))
+        certificate = CertificateState.first(extremes, reference, centring)
+        stopper = StopperState.first(setting.options, count, first_round, now)
+        self = cls(iteration, values, checks, certificate, stopper)
+        iteration.scale(-certificate.exponent)
+        iteration.shift(self.certificate.recentre(checks.due[:, None]))
+        self._decide(checks.due, 0, iteration.values() if iteration.agreement.lag else None)
+        return self
+
+    @classmethod
+    def resume(
+        cls, saved: Json, arrays: dict[str, Floats], iteration: Iteration, values: Floats
+    ) -> Self:
+        iteration.resume(saved["iteration"], arrays, values.shape[1])
+        checks = decode(ChecksState, saved["checks"])
+        certificate = decode(CertificateState, saved["certificate"])
+        self = cls(iteration, values, checks, certificate, decode(StopperState, saved["stopper"]))
+        self._asked, self._kept = arrays.get("asked"), arrays.get("kept")
+        reopened = self.stopper.reopen(self._mixer.rounds)
+        checks.next_check[reopened] = self._mixer.rounds
+        iteration.restart(_numbers(reopened))
+        self._plan()
+        return self
+
+    def save(self) -> Json:
+        return {
+            "checks": encode(self._checks),
+            "certificate": encode(self.certificate.state),
+            "stopper": encode(self.stopper.state),
+            "iteration": self.iteration.save(),
+        }
+
+    def node_arrays(self) -> dict[str, Floats]:
+        arrays = {"asked": self._asked, "kept": self._kept}
+        return {name: rows for name, rows in arrays.items() if rows is not None}
+
+    @property
+    def finished(self) -> bool:
+        return not self._running
+
+    def wait(self) -> int:
+        asked_at = self._checks.asked_at
+        due_at = self._soonest_check if asked_at is None else asked_at + self._agreement.lag
+        return max(0, due_at - self._mixer.rounds)
+
+    def advance(self, rounds: int) -> None:
+        self.iteration.advance(rounds, self._running)
+
+    def check(self) -> None:
+        checks, now, lag = self._checks, self._mixer.rounds, self._agreement.lag
+        if checks.asked_at is None:
+            checks.asked_at = now
+            last_chance = now + lag > self.stopper.last_ask
+            checks.due = self.stopper.running & ((checks.next_check <= now) | last_chance)
+            self._agreement.ask(self.iteration)
+            if lag:
+                self._asked = self.iteration.values()
+                return
+        roundings = np.zeros(len(checks.due))
+        for component in _numbers(checks.due):
+            since = checks.asked_at - int(checks.checked_at[component])
+            roundings[component] = self.iteration.roundings(component, since)
+        checks.checked_at[checks.due] = checks.asked_at
+        checks.asked_at = None
+        diverged = self.certificate.update(self._agreement.answer(), checks.due, roundings)
+        if diverged.any():
+            self.stopper.state.reasons[diverged] = Reason.DIVERGED
+            self.certificate.fall_back(diverged)
+        self._decide(checks.due & ~diverged, lag, self._asked)
+        self._asked = None
+
+    def _decide(self, due: Flags, lag: int, agreed: Floats | None) -> None:
+        """Stop the due components that should stop, and plan the next check of the others.
+
+        `agreed` are the values whose spread this is, if the iteration will not keep them.
+        """
+        now, verdict = self._mixer.rounds, self.certificate.verdict()
+        self.stopper.judge(verdict, due, now, lag)
+        going_on = due & self.stopper.running
+        if agreed is not None and (stopped := due & ~going_on).any():
+            earlier = 0.0 if self._kept is None else self._kept
+            self._kept = np.where(self._block.at_nodes(stopped)[:, None], agreed, earlier)
+        for n in _numbers(going_on):
+            check = Check(verdict.spread[n], verdict.wanted[n], ~verdict.spent[n], lag)
+            self._checks.next_check[n] = now + self._rounds_to_next_check(n, check)
+        if (shrunk := going_on[:, None] & self.certificate.shrunk()).any():
+            self.iteration.shift(self.certificate.recentre(shrunk))
+        at_risk = _numbers(going_on & self.certificate.at_risk())
+        if at_risk and self.iteration.guard_precision(at_risk, self._running):
+            self._checks.next_check[:] = now
+        self._plan()
+
+    def _rounds_to_next_check(self, component: int, check: Check) -> int:
+        now = self._mixer.rounds
+        left = self.stopper.last_ask - now
+        if self._options.rounds is None:
+            return min(left, self.iteration.schedule(component).review(check))
+        if self._agreement.lag:
+            return left
+        return min(left, max(64, (now - self.stopper.state.began) // 2))  # only to keep recentring
+
+    def _plan(self) -> None:
+        self._running = _numbers(self.stopper.running)
+        self._soonest_check = int(self._checks.next_check[self._running].min(initial=2**62))
+
+    def observed(self) -> Floats:
+        return self.certificate.values(self._block, self.iteration.values())
+
+    def progress(self) -> Progress:
+        certificate = self.certificate
+        spread = float(certificate.in_users_units(certificate.state.spread).max())
+        bound = float(certificate.bound().max())
+        return Progress("averaging", self._mixer.rounds, spread, bound, self.stopper.remaining)
+
+    def answer(self) -> Answer:
+        """The values whose spread was agreed; for a component that has none, its starting ones."""
+        certificate, reasons = self.certificate, self.stopper.state.reasons
+        if not self.finished:
+            certificate.fall_back(self.stopper.running)
+        working = self.iteration.values() if self._kept is None else self._kept
+        values = certificate.values(self._block, working)
+        if (lost := reasons >= Reason.DIVERGED).any():
+            values = np.where(self._block.at_nodes(lost)[:, None], self._values, values)
+        return Answer(values, certificate.estimate(), certificate.bound(), reasons)

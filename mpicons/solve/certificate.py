@@ -1,0 +1,204 @@
+"""The certified bound on every node's error.
+
+The sum is conserved, so the mean lies between the smallest and the largest value, and their
+difference, the spread, bounds every error. To that is added an allowance for rounding.
+
+Nodes work on (value · 2^−exponent − offset). The offset follows the agreed midrange, so rounding
+shrinks along with the spread, and 1e9 + noise or 1e300 behave like any other data.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mpicons.arrays import EPSILON, Array, Flags, Floats, scale_in_place, split_signs
+from mpicons.graph.block import Block
+from mpicons.options import Options
+
+LARGEST = np.finfo(float).max
+RECENTRE_AFTER = 16  # once the spread has shrunk this many times
+GROWTH_LIMIT = 1e6
+
+
+def _ulp_of_largest(extremes: Floats) -> Floats:
+    high, low = split_signs(extremes)
+    return np.spacing(np.minimum(np.maximum(abs(high), abs(low)), 1e308))
+
+
+def tolerated(reference: Floats, options: Options, exponent: Array | int = 0) -> Floats:
+    """The bound that counts as converged for values with these extremes, times 2^−exponent."""
+    power = -np.asarray(exponent, np.int32)
+    high, low = split_signs(reference)
+    relative = options.tol * (np.ldexp(high, power) - np.ldexp(low, power))
+    absolute = np.maximum(options.atol, 4 * _ulp_of_largest(reference))
+    return np.maximum(relative, np.ldexp(absolute, power))
+
+
+def half_ulp(extremes: Floats) -> Floats:
+    """The most that turning numbers with these extremes into float64 can have moved any."""
+    return np.maximum(_ulp_of_largest(extremes) / 2, 5e-324)
+
+
+class Centring(NamedTuple):
+    """What centred values come with, each (components, k) and in the users' units."""
+
+    offset: Floats
+    """To be added to them, with `offset_rest`, which holds its lower bits."""
+    offset_rest: Floats
+    drift: Floats
+    """How far their mean may already be from the true one."""
+
+
+class Verdict(NamedTuple):
+    """Each is (components, k)."""
+
+    spread: Floats
+    wanted: Floats
+    """The spread to reach."""
+    within: Flags
+    """The bound is within the tolerance."""
+    spent: Flags
+    """It is, or more rounds would gain nothing."""
+
+
+@dataclass
+class CertificateState:
+    """Each is (components, k), and in the nodes' working units."""
+
+    reference: Floats
+    """The extremes of the values to be averaged, in the users' units. `tol` goes by them."""
+    exponent: Array
+    offset: Floats
+    offset_rest: Floats
+    middle: Floats
+    spread: Floats
+    first_spread: Floats
+    centred_spread: Floats
+    """At the last recentring."""
+    size: Floats
+    drift: Floats
+
+    @classmethod
+    def first(cls, extremes: Floats, reference: Floats, centring: Centring) -> "CertificateState":
+        """For values that, in the users' units, have these agreed extremes."""
+        sizes = abs(np.stack([*split_signs(extremes), *split_signs(reference), centring.offset]))
+        exponent = np.frexp(sizes.max(axis=0))[1]
+        high, low, offset, rest, drift = np.ldexp([*split_signs(extremes), *centring], -exponent)
+        spread = high - low
+        given = np.subtract(*np.ldexp(split_signs(reference), -exponent))
+        return cls(
+            reference,
+            exponent,
+            offset,
+            rest,
+            middle=low + spread / 2,
+            spread=spread,
+            first_spread=np.maximum(spread, given),
+            centred_spread=spread,
+            size=spread / 2,
+            drift=drift + 2 * EPSILON * spread,
+        )
+
+
+class Certificate:
+    """It sees agreed extremes alone, and says by how much the values should be moved."""
+
+    def __init__(self, state: CertificateState, options: Options) -> None:
+        self.state = state
+        self._target = tolerated(state.reference, options, state.exponent)
+        self._least_ulp = np.ldexp(5e-324, -state.exponent)
+
+    def recentre(self, which: Flags) -> Floats:
+        """Move these columns' offsets to the midrange; return what to subtract from the values."""
+        state = self.state
+        amount = np.where(which, state.middle, 0.0)
+        total = state.offset + amount
+        part = total - state.offset  # two-sum: keep what the addition rounds away
+        state.offset_rest = state.offset_rest + ((state.offset - (total - part)) + (amount - part))
+        state.offset = total
+        state.middle = state.middle - amount
+        state.centred_spread = np.where(which, state.spread, state.centred_spread)
+        state.size = np.where(which, state.spread / 2, state.size)
+        return amount
+
+    def shrunk(self) -> Flags:
+        """The columns that it is time to recentre."""
+        return self.state.spread * RECENTRE_AFTER < self.state.centred_spread
+
+    def update(self, extremes: Floats, due: Flags, roundings: Floats) -> Flags:
+        """Take in agreed extremes for the components that are due; return those that diverged.
+
+        `roundings` says how many roundings' worth the mean may have moved since the last time.
+        """
+        state = self.state
+        high, low = split_signs(extremes)
+        spread = high - low
+        diverged = due & ~(spread <= GROWTH_LIMIT * state.first_spread + state.drift).all(axis=1)
+        keep = (due & ~diverged)[:, None]
+        size = np.maximum(abs(high), abs(low))
+        moved = EPSILON * roundings[:, None] * np.maximum(size, state.size)
+        state.drift = np.where(keep, state.drift + moved, state.drift)
+        state.spread = np.where(keep, spread, state.spread)
+        state.middle = np.where(keep, low + spread / 2, state.middle)
+        state.size = np.where(keep, size, state.size)
+        return diverged
+
+    def at_risk(self) -> Flags:
+        """The components where drift has used up a good part of some column's tolerance."""
+        return np.asarray((self.state.drift * 8 > self._target).any(axis=1))
+
+    def fall_back(self, which: Flags) -> None:
+        """Speak again of the starting values, for components whose present ones are lost."""
+        state, lost = self.state, which[:, None]
+        high, low = np.ldexp(split_signs(state.reference), -state.exponent)
+        state.spread = np.where(lost, high - low, state.spread)
+        state.offset = np.where(lost, low + (high - low) / 2, state.offset)
+        state.offset_rest = np.where(lost, 0.0, state.offset_rest)
+        state.middle = np.where(lost, 0.0, state.middle)
+
+    def _allowance(self) -> Floats:
+        """For the drift of the mean, and for the addition that gives a node its final value."""
+        state = self.state
+        largest = abs(state.offset + state.middle) + state.spread / 2
+        ulp = np.maximum(np.spacing(largest), self._least_ulp)
+        return np.where(state.drift > 0, state.drift + 1.5 * ulp, 0.0)
+
+    def verdict(self) -> Verdict:
+        spread, allowance = self.state.spread, self._allowance()
+        floor = allowance / 16
+        within = spread + allowance <= self._target
+        wanted = np.maximum(self._target - allowance, floor)
+        return Verdict(spread, wanted, within, spent=within | (spread <= floor))
+
+    def in_users_units(self, lengths: Floats) -> Floats:
+        """Rounded up where the result is too small for float64 to hold exactly."""
+        scaled = np.ldexp(lengths, self.state.exponent)
+        return np.where(np.ldexp(scaled, -self.state.exponent) < lengths, scaled + 5e-324, scaled)
+
+    def bound(self) -> Floats:
+        return self.in_users_units(self.state.spread + self._allowance())
+
+    def estimate(self) -> Floats:
+        state = self.state
+        return self._unscaled(state.offset + (state.offset_rest + state.middle), state.exponent)
+
+    def _unscaled(self, values: Floats, exponent: Array) -> Floats:
+        """In place. Values that overshoot the largest float are held there, nearer the mean."""
+        scale_in_place(values, exponent)
+        if self.state.exponent.max() > 990:
+            values.clip(-LARGEST, LARGEST, out=values)
+        return values
+
+    def values(self, block: Block, working: Floats) -> Floats:
+        """Nodes' working values in the users' units."""
+        values = working + block.at_nodes(self.state.offset_rest)
+        values += block.at_nodes(self.state.offset)
+        return self._unscaled(values, block.at_nodes(self.state.exponent))
+
+    def centring(self) -> Centring:
+        state = self.state
+        offset, rest, drift = np.ldexp(
+            [state.offset, state.offset_rest, state.drift], state.exponent
+        )
+        return Centring(offset, rest, drift + 4 * 5e-324)  # for underflow

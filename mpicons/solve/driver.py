@@ -1,0 +1,215 @@
+"""The one loop that runs every task, watches it, and saves it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from mpicons.arrays import Floats
+from mpicons.rounds.agreement import Agreement, NodeAgreement, SearchStopped
+from mpicons.rounds.flooding import DiameterSearch, Flood
+from mpicons.rounds.mixer import Mixer
+from mpicons.rounds.records import Json, decode, encode
+from mpicons.rounds.task import Progress, Task
+
+T = TypeVar("T", bound=Task)
+
+
+class Action(IntEnum):
+    """What a rank may ask of all the others. The most pressing one wins."""
+
+    GO_ON = 0
+    SAVE = 1
+    SAVE_AND_STOP = 2
+    FAIL = 3
+
+
+class MonitorFailed(Exception):
+    """Raised on every worker. On a rank whose monitor raised, that exception is its cause."""
+
+
+@dataclass
+class DriverState:
+    rounds: int
+    earlier_rounds: int
+    agreements: int
+    lag: int
+    finished: list[Json]
+    """The states of the call's earlier tasks; and that of the present one."""
+    task: Json | None
+    search_rounds: int | None = None
+    """In the place of a task: the search for the diameter had come this far."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A run between two rounds. Nothing in it depends on the partition."""
+
+    state: Json
+    """A `DriverState`, the same on every rank."""
+    node_arrays: dict[str, Floats]
+    """(n_owned, any) in the block's order; and (entries, any)."""
+    link_arrays: dict[str, Floats]
+
+
+class Checkpoints(Protocol):
+    """`save` and `load` are collective over the workers."""
+
+    def due(self) -> Action: ...
+
+    def save(self, snapshot: Snapshot, stopping: bool) -> None: ...
+
+    def load(self) -> Snapshot | None: ...
+
+
+@dataclass(frozen=True)
+class Monitors:
+    callback: Callable[[Progress], object] | None = None
+    observer: Callable[[int, Floats], object] | None = None
+    """Sees the round and the owned values before and after each round of averaging."""
+    any_callback: bool = False
+    any_observer: bool = False
+    """Whether any rank has one."""
+
+
+class Driver:
+    """Runs the tasks of one call in turn. On resuming, each gets back what it had saved."""
+
+    def __init__(
+        self,
+        mixer: Mixer,
+        diameter_bound: int | None,
+        monitors: Monitors,
+        checkpoints: Checkpoints | None,
+    ) -> None:
+        """Nodes agree hop by hop if there is a `diameter_bound`, which is 0 while unknown."""
+        self._mixer, self._monitors, self._checkpoints = mixer, monitors, checkpoints
+        self._failure: Exception | None = None
+        self._finished: list[Json] = []
+        self.stopped = False
+        """The run was saved and left unfinished, as some rank asked."""
+        snapshot = checkpoints.load() if checkpoints else None
+        self._saved = decode(DriverState, snapshot.state) if snapshot else None
+        self._arrays = snapshot.node_arrays | snapshot.link_arrays if snapshot else {}
+        self.resumed_at = self._saved.rounds if self._saved else None
+        self._search = self._saved_search()
+        self.agreement = Agreement(mixer)
+        if diameter_bound is not None:
+            pause = self._pause if checkpoints else None
+            self.agreement = NodeAgreement(mixer, diameter_bound, self._search, pause)
+
+    def _saved_search(self) -> DiameterSearch | None:
+        """The few rounds that came before the search are done again."""
+        if self._saved is None or (rounds := self._saved.search_rounds) is None:
+            return None
+        self._mixer.earlier_rounds = self._saved.earlier_rounds
+        self._saved = None
+        return DiameterSearch(self._mixer.graph.block, self._arrays.pop("search"), rounds)
+
+    def _saved_task(self) -> tuple[Json, dict[str, Floats]] | None:
+        """The state and arrays from which to resume the next task; no arrays if it had finished."""
+        saved, mixer, agreement = self._saved, self._mixer, self.agreement
+        if saved is None or saved.task is None:
+            return None
+        if len(self._finished) < len(saved.finished):
+            return saved.finished[len(self._finished)], {}
+        mixer.rounds, mixer.earlier_rounds = saved.rounds, saved.earlier_rounds
+        agreement.count, agreement.lag = saved.agreements, saved.lag
+        if "flood" in self._arrays:
+            agreement.flood = Flood(mixer.graph.block, self._arrays["flood"])
+        arrays, self._arrays, self._saved = self._arrays, {}, None
+        return saved.task, arrays
+
+    def run(self, kind: type[T], *arguments: Any, last: bool = True) -> T | None:
+        """Neighbor-collective. Begin or resume a task, and go on until it ends or the run stops.
+
+        None if the run stopped before the task got under way.
+        """
+        if self.stopped:
+            return None
+        saved = self._saved_task()
+        try:
+            task = kind.resume(*saved, *arguments) if saved else kind.begin(*arguments)
+            if self._saved is None:  # else it had finished before the checkpoint
+                self._loop(task)
+        except SearchStopped:
+            self.stopped = True
+            return None
+        if not last:
+            self._finished.append(task.save())
+        elif self._checkpoints and not self.stopped:
+            self._save(task)
+        return task
+
+    def _loop(self, task: Task) -> None:
+        monitors = self._monitors
+        monitored = monitors.any_callback or monitors.any_observer
+        self._observe(task)
+        self._report(task)
+        while not task.finished and not self.stopped:
+            longest = (
+                1 if monitors.any_observer else self._mixer.longest_batch(self.agreement.flood)
+            )
+            if rounds := min(task.wait(), longest):
+                task.advance(rounds)
+                self._observe(task)
+            if checked := task.wait() == 0:
+                task.check()
+                self._report(task)
+            catching_up = self._search and not self.agreement.lag  # a save would lose the search
+            if task.finished or catching_up or not (self._checkpoints or (checked and monitored)):
+                continue
+            if action := self._agree(
+                self._checkpoints.due() if self._checkpoints else Action.GO_ON
+            ):
+                self.stopped = action == Action.SAVE_AND_STOP
+                self._save(task)
+        if monitored:
+            self._agree(Action.GO_ON)
+
+    def _agree(self, asked: Action) -> Action:
+        """Neighbor-collective. The most pressing request of any rank. A failure is raised."""
+        mine = np.array([float(Action.FAIL if self._failure else asked)])
+        action = Action(int(self._mixer.graph.halo.maximum(mine)[0]))
+        if action == Action.FAIL:
+            raise MonitorFailed from self._failure
+        return action
+
+    def _pause(self, search: DiameterSearch | None) -> bool:
+        """Neighbor-collective. Within an agreement, only a search for the diameter can be saved."""
+        assert self._checkpoints is not None
+        action = self._agree(self._checkpoints.due())
+        stopping = action == Action.SAVE_AND_STOP
+        if action and search:
+            clock = self._mixer.rounds, self._mixer.earlier_rounds
+            state = encode(DriverState(*clock, 0, 0, [], None, search.rounds))
+            self._checkpoints.save(Snapshot(state, {"search": search.rows}, {}), stopping)
+        return stopping
+
+    def _call(self, monitor: Callable[..., object], *arguments: Any) -> None:
+        try:
+            monitor(*arguments)
+        except Exception as error:
+            self._failure = error
+
+    def _observe(self, task: Task) -> None:
+        observer = self._monitors.observer
+        if observer and not self._failure and (values := task.observed()) is not None:
+            self._call(observer, self._mixer.rounds, values)
+
+    def _report(self, task: Task) -> None:
+        if self._monitors.callback and not self._failure:
+            self._call(self._monitors.callback, task.progress())
+
+    def _save(self, task: Task) -> None:
+        assert self._checkpoints is not None
+        mixer, agreement = self._mixer, self.agreement
+        nodes = mixer.kernel.arrays() | task.node_arrays()
+        links = {name: nodes.pop(name) for name in mixer.kernel.link_arrays}
+        if agreement.flood:
+            nodes["flood"] = agreement.flood.rows
+        counts = mixer.rounds, mixer.earlier_rounds, agreement.count, agreement.lag
+        state = encode(DriverState(*counts, self._finished, task.save()))
+        self._checkpoints.save(Snapshot(state, nodes, links), self.stopped)

@@ -1,0 +1,149 @@
+"""One call on the workers: the tasks that each kind of consensus takes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpicons.aggregates.base import Answer
+from mpicons.arrays import Floats, both_signs, split_signs
+from mpicons.links.base import LinkModel
+from mpicons.methods.base import Method, Setting
+from mpicons.methods.estimates import EstimateState
+from mpicons.methods.iteration import Iteration
+from mpicons.rounds.agreement import Agreement
+from mpicons.rounds.task import Reason
+from mpicons.solve import advice
+from mpicons.solve.averaging import Averaging
+from mpicons.solve.calls import Request
+from mpicons.solve.certificate import half_ulp
+from mpicons.solve.driver import Driver
+from mpicons.solve.fixed import FixedRounds
+from mpicons.solve.outcome import Findings
+from mpicons.solve.tracking import LastStep, Tracking, TrackingState
+
+
+@dataclass
+class History:
+    """What a network keeps from call to call, beside what each method does."""
+
+    diameter_bound: int = 0
+    estimates: dict[tuple[object, ...], Floats] = field(default_factory=dict)
+    maps: set[tuple[object, ...]] = field(default_factory=set)
+    last_step: LastStep | None = None
+
+
+class Run:
+    """Every public method is neighbor-collective. This is the aggregates' `Consensus`."""
+
+    def __init__(
+        self, driver: Driver, request: Request, method: Method, links: LinkModel, history: History
+    ) -> None:
+        self.findings = Findings()
+        self._driver, self._request, self._options = driver, request, request.options
+        self._method, self._links, self._history = method, links, history
+        self._mixer = driver.agreement.mixer
+
+    def mean(self, columns: Floats) -> Answer:
+        if self._options.rounds is not None:
+            return self._fixed_rounds(columns, self._options.rounds)
+        iteration = self._iteration(self._gaps(columns))
+        task = self._driver.run(Averaging, iteration, columns)
+        if task is None:
+            return self._unstarted(iteration, columns)
+        answer = task.answer()
+        iteration.learn(answer.reasons)
+        self.findings.gap_used = iteration.least_gap() or self.findings.gap_used
+        return answer
+
+    def _unstarted(self, iteration: Iteration, columns: Floats) -> Answer:
+        """For a run that stopped before it averaged: a bound on the values as they were given."""
+        by_ranks = Iteration(Agreement(self._mixer), iteration.method, iteration.setting)
+        answer = Averaging.begin(by_ranks, columns).answer()
+        answer.reasons[:] = Reason.CHECKPOINTED
+        return answer
+
+    def _fixed_rounds(self, columns: Floats, rounds: int) -> Answer:
+        iteration, options = self._iteration(self._gaps(None)), self._options
+        reason = self.findings.estimate_reason
+        if reason == Reason.CONVERGED:
+            task = self._driver.run(FixedRounds, iteration, columns, rounds)
+            reason = Reason.DIVERGED if task and task.blew_up() else Reason.FIXED_ROUNDS
+        if reason != Reason.FIXED_ROUNDS:
+            return Answer(columns.copy(), None, None, np.array([reason]))
+        which = self._method, rounds, options.taps, options.theta, self._links.chance
+        if (key := (*which, self.findings.gap_used)) not in self._history.maps:
+            self._history.maps.add(key)
+            self.findings.lowest_eigenvalue = advice.lowest_eigenvalue(iteration.anew(), rounds)
+        return Answer(iteration.values(), None, None, np.array([reason]))
+
+    def maximum(self, columns: Floats) -> Answer:
+        highest = self._driver.agreement.now(None, columns)
+        values = np.broadcast_to(self._mixer.graph.block.at_nodes(highest), columns.shape).copy()
+        bound = half_ulp(both_signs(highest)) * self._request.rounded_input
+        return Answer(values, highest, bound, np.full(len(highest), Reason.CONVERGED))
+
+    def track(self, series: Floats) -> Answer:
+        iteration, findings = self._iteration(self._gaps(None)), self.findings
+        last_step, self._history.last_step = self._history.last_step, None
+        task = self._driver.run(Tracking, iteration, series, last_step)
+        if task is None:
+            state = TrackingState.first(len(series), len(self._mixer.graph.sizes), series.shape[2])
+            findings.step_rounds = state.rounds
+            return Answer(series.copy(), state.estimate, state.bound, state.reasons)
+        if task.finished:
+            self._history.last_step = task.last_step()
+        findings.gap_used = task.current.iteration.least_gap() or findings.gap_used
+        findings.step_rounds = task.state.rounds
+        findings.uninformative_steps = np.flatnonzero(task.state.uninformative).tolist()
+        if self._options.rounds is not None:
+            task.state.reasons[0] = max(task.state.reasons[0], findings.estimate_reason)
+        return task.answer()
+
+    def spectrum(self) -> None:
+        if state := self._estimate():
+            slowest = int(state.gap.argmin())
+            self.findings.gap = float(state.gap[slowest])
+            self.findings.residual = float(state.residual[slowest])
+
+    def _iteration(self, gaps: Floats | None) -> Iteration:
+        request, findings = self._request, self.findings
+        if gaps is not None:
+            findings.gap_used = float(gaps.min())
+            if findings.estimate_reason == Reason.CONVERGED:
+                findings.gap = findings.gap_used
+        setting = Setting(self._options, self._links, gaps, request.tracking, request.rounded_input)
+        return Iteration(self._driver.agreement, self._method, setting)
+
+    def _gaps(self, columns: Floats | None) -> Floats | None:
+        """Each component's gap, if it is given or the method needs it.
+
+        It is estimated once, and not at all for `columns` that are equal already.
+        """
+        options, estimates = self._options, self._history.estimates
+        if options.given_gap is not None:
+            return np.full(len(self._mixer.graph.sizes), options.given_gap)
+        if not self._method.needs_gap(options) or (columns is not None and self._equal(columns)):
+            return None
+        key = self._method.estimate, options.power_rounds, options.normalize_every, options.seed
+        if key in estimates and options.checkpoint is None:  # a resumed run has no memory
+            return estimates[key]
+        state = self._estimate()
+        if state and state.settled.all():
+            estimates[key] = state.gap
+        return state.gap if state else None
+
+    def _equal(self, columns: Floats) -> bool:
+        graph = self._mixer.graph
+        high, low = split_signs(graph.halo.maximum(graph.block.highest(both_signs(columns))))
+        return bool((high == low).all())
+
+    def _estimate(self) -> EstimateState | None:
+        """None if the run stopped first."""
+        arguments = self._driver.agreement, self._method.weights, self._options
+        task = self._driver.run(self._method.estimate, *arguments, last=False)
+        if task is None or not task.finished:
+            self.findings.estimation_rounds = self._mixer.rounds
+            return None
+        self.findings.estimation_rounds = task.state.until
+        self.findings.estimate_reason = task.reason()
+        return task.state

@@ -1,0 +1,86 @@
+"""Whole calls on one network."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.distribute.weights import Weights
+from mpicons.links import choose_links
+from mpicons.methods.base import Method
+from mpicons.options import Options
+from mpicons.rounds.mixer import Mixer, forced_kernel
+from mpicons.solve import advice
+from mpicons.solve.calls import Request, on_workers, shake_hands
+from mpicons.solve.driver import Checkpoints, Driver
+from mpicons.solve.outcome import Outcome
+from mpicons.solve.run import History, Run
+
+
+class Solver:
+    def __init__(self, graph: DistributedGraph, weights: Weights) -> None:
+        """Collective."""
+        self.graph, self._weights = graph, weights
+        self._mixer = Mixer(graph, graph.team.allgather(forced_kernel()))
+        self._methods: dict[type[Method], Method] = {}
+        self._links = choose_links(graph.block, Options())
+        self._history = History()
+
+    @on_workers
+    def solve(self, request: Request) -> Outcome:
+        """Neighbor-collective, apart from saving and a method's central set-up."""
+        mixer, halo, history = self._mixer, self.graph.halo, self._history
+        messages, sent = halo.messages, halo.bytes
+        request = shake_hands(self.graph, request)
+        method = self._method(request)
+        if (links := choose_links(self.graph.block, request.options)) != self._links:
+            self._links = links  # else the one that has drawn its keys already
+        by_node = request.options.agreement == "node"
+        mixer.begin_call()
+        with self._checkpoints(request) as checkpoints, np.errstate(all="ignore"):
+            diameter_bound = history.diameter_bound if by_node else None
+            driver = Driver(mixer, diameter_bound, request.monitors, checkpoints)
+            run = Run(driver, request, method, self._links, history)
+            began = time.perf_counter()
+            answer = None
+            if request.aggregate is None:
+                run.spectrum()
+            elif request.tracking:
+                answer = run.track(request.values)
+            else:
+                answer = request.aggregate.compute(run, request.values)
+            seconds = time.perf_counter() - began - mixer.compile_seconds
+        lag = driver.agreement.lag
+        history.diameter_bound = lag or history.diameter_bound
+        return Outcome(
+            answer=answer,
+            findings=run.findings,
+            flat=request.flat,
+            warnings=advice.on_outcome(request, method, run.findings, lag),
+            rounds=mixer.rounds,
+            agreements=driver.agreement.count,
+            diameter_bound=lag or None,
+            resumed_at=driver.resumed_at,
+            messages=halo.messages - messages,
+            bytes=halo.bytes - sent,
+            seconds={"compile": mixer.compile_seconds, "rounds": seconds},
+        )
+
+    def _method(self, request: Request) -> Method:
+        if request.method not in self._methods:
+            self._methods[request.method] = request.method(self.graph, self._weights)
+        method = self._methods[request.method]
+        method.prepare(request.options)
+        return method
+
+    @contextlib.contextmanager
+    def _checkpoints(self, request: Request) -> Iterator[Checkpoints | None]:
+        if request.options.checkpoint is None:
+            yield None
+            return
+        from mpicons.solve.checkpointer import checkpointing
+
+        with checkpointing(self.graph, self._weights, request) as checkpointer:
+            yield checkpointer

@@ -1,0 +1,76 @@
+"""Turning agreed spreads into a reason to stop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpicons.arrays import Flags, Floats, Ints
+from mpicons.options import Options
+from mpicons.rounds.task import Reason
+from mpicons.solve.certificate import Verdict
+
+
+def limits_of(options: Options) -> list[float]:
+    return [options.tol, options.atol, options.max_rounds]
+
+
+@dataclass
+class StopperState:
+    first_round: int
+    """From which `max_rounds` counts; and from which `rounds` does."""
+    began: int
+    limits: list[float]
+    reasons: Ints
+    """By component, like the least excess so far and the round of that."""
+    best: Floats
+    best_at: Ints
+
+    @classmethod
+    def first(cls, options: Options, count: int, first_round: int, now: int) -> "StopperState":
+        progress = np.full(count, np.inf), np.full(count, now)
+        return cls(first_round, now, limits_of(options), np.full(count, Reason.RUNNING), *progress)
+
+
+class Stopper:
+    def __init__(self, state: StopperState, options: Options, patience: Floats, lag: int) -> None:
+        self.state = state
+        self.remaining: float | None = None
+        """How many times too wide the worst spread was at the last check."""
+        self._options, self._patience = options, patience
+        self.last_ask = state.first_round + options.max_rounds - lag
+        """The round in which the last agreement must begin."""
+        if options.rounds is not None:
+            self.last_ask = state.began + options.rounds
+
+    @property
+    def running(self) -> Flags:
+        return self.state.reasons == Reason.RUNNING
+
+    def judge(self, verdict: Verdict, due: Flags, now: int, lag: int) -> None:
+        """Give a reason to each component that is due and should stop."""
+        state = self.state
+        late = now > self.last_ask or (now == self.last_ask and not lag)
+        if self._options.rounds is not None:
+            state.reasons[due] = Reason.FIXED_ROUNDS if late else Reason.RUNNING
+            return
+        excess = np.where(verdict.spent, 0.0, verdict.spread / verdict.wanted).max(axis=1)
+        self.remaining = max(1.0, float(excess.max()))
+        better = due & (excess < 0.99 * state.best)
+        state.best[better] = excess[better]
+        state.best_at[better] = now
+        reasons = np.full(len(due), Reason.MAX_ROUNDS if late else Reason.RUNNING)
+        reasons[now - state.best_at > self._patience] = Reason.STALLED
+        reasons[verdict.spent.all(axis=1)] = Reason.ROUNDING_FLOOR
+        reasons[verdict.within.all(axis=1)] = Reason.CONVERGED
+        state.reasons[due] = reasons[due]
+
+    def reopen(self, now: int) -> Flags:
+        """If a resumed run has new limits, let its stopped components run again, and say which."""
+        state, limits = self.state, limits_of(self._options)
+        reopened = (state.reasons < Reason.DIVERGED) & (limits != state.limits)
+        if limits != state.limits:
+            state.limits = limits
+            state.best[:] = np.inf
+        state.reasons[reopened] = Reason.RUNNING
+        state.best_at[reopened] = now
+        return reopened
