@@ -16,11 +16,16 @@ class GraphKeywords(TypedDict, total=False):
     format: str | None
     edge_columns: str | Sequence[str | int] | None
     coordinates: str | Sequence[str | int] | None
-    radius: float | None
+    radius: float | Literal["auto"] | None
     geo: bool | None
     key: str | None
     decimal: Literal["point", "comma"] | None
     two_way: bool | None
+    more_edges: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+    network: str | int | None
+    sheet: str | int | None
+    combine: Literal["sum", "mean"] | None
+    extra_rows: Literal["refuse", "skip"] | None
 
 
 class RunKeywords(TypedDict, total=False):
@@ -39,6 +44,8 @@ class RunKeywords(TypedDict, total=False):
     agreement: Literal["rank", "node"] | None
     link_failure: float | None
     packet_loss: float | None
+    missing: Literal["refuse", "skip", "zero", "hold"] | None
+    missing_value: float | None
     checkpoint: str | os.PathLike[str] | None
     checkpoint_every: float | None
     time_limit: float | None

@@ -3,7 +3,6 @@
 import contextlib
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -12,16 +11,15 @@ from mpicons.aggregates.base import Aggregate
 from mpicons.aggregates.extremes import Maximum, Minimum
 from mpicons.aggregates.mean import Mean
 from mpicons.arrays import Array, Floats
-from mpicons.distribute import central
 from mpicons.distribute import values as forms
 from mpicons.distribute.floats import Rounded
-from mpicons.distribute.graph import DistributedGraph, distribute
-from mpicons.distribute.own_rows import OwnNodes, rows_from_own
-from mpicons.distribute.sources import rows_from_source
-from mpicons.distribute.weights import Weights, weigh
+from mpicons.distribute.own_rows import OwnNodes
+from mpicons.distribute.set_up import set_up
 from mpicons.errors import InputError, counted, in_callers_words, warn
 from mpicons.keywords import AllKeywords, RunKeywords, lists_keywords
-from mpicons.methods import choose_method
+from mpicons.methods import SELECTIVE, choose_method
+from mpicons.methods.auto import Auto
+from mpicons.mixing.operations import MixingOperations
 from mpicons.options import GRAPH_OPTIONS, RUN_OPTIONS, GraphOptions, Options, names_in
 from mpicons.parallel.team import Team
 from mpicons.parallel.world import world
@@ -38,6 +36,8 @@ from mpicons.wording import respelt
 Callback = Callable[[Progress], object]
 Observer = Callable[[int, Floats], object]
 
+_FAST_ESTIMATE: Any = dict.fromkeys((*SELECTIVE, "checkpoint")) | {"method": Auto.name}
+
 
 def _checked(keywords: Mapping[str, Any]) -> tuple[GraphOptions, dict[str, Any]]:
     """The options that shape a network, and the defaults for its calls."""
@@ -50,26 +50,7 @@ def _checked(keywords: Mapping[str, Any]) -> tuple[GraphOptions, dict[str, Any]]
     return GraphOptions(**given), defaults
 
 
-def _set_up(
-    team: Team, source: Any, shape: GraphOptions, run: Options
-) -> tuple[DistributedGraph, Weights]:
-    """Collective. Rank 0's options count, and its weights stay there, since they may be large."""
-    given = shape.weights
-    name = team.on_root(lambda: central.name_of(given))
-    name, shape, run = team.broadcast((name, replace(shape, weights=None), run))
-    if isinstance(source, OwnNodes):
-        rows, origin = rows_from_own(team, source, shape)
-    else:
-        rows, origin = rows_from_source(team, source, shape, run.seed, choose_method(run).directed)
-    graph = distribute(team, rows, origin, shape)
-    try:
-        return graph, weigh(graph, name, given)
-    except InputError:
-        graph.close()
-        raise
-
-
-class Network:
+class Network(MixingOperations):
     """A graph partitioned once over the ranks of a communicator, which remembers the gap it learns.
 
     Making one is collective, and so is every method. Close it, or use it in a `with` block.
@@ -106,7 +87,9 @@ class Network:
         team, began = Team.copy_of(world() if comm is None else comm), time.perf_counter()
         try:
             shape, self._defaults = team.agreed(lambda: _checked(options))
-            self._graph, self._weights = _set_up(team, graph, shape, Options(**self._defaults))
+            run = Options(**self._defaults)
+            directed = choose_method(run).directed
+            super().__init__(*set_up(team, graph, shape, run.seed, directed), directed)
         except InputError:
             team.close()
             raise
@@ -151,9 +134,8 @@ class Network:
     @property
     def notes(self) -> tuple[str, ...]:
         """How the graph was read, and what was merged, dropped or made two-way."""
-        directed = choose_method(Options(**self._defaults)).directed
         notes = self._graph.origin.notes + self._weights.notes
-        return tuple(map(respelt, notes + self._graph.direction_notes(directed)))
+        return tuple(map(respelt, notes + self._graph.direction_notes(self._directed)))
 
     def __repr__(self) -> str:
         counts = (self.n_nodes, "node"), (self.n_edges, "edge"), (self._graph.team.size, "rank")
@@ -274,6 +256,7 @@ class Network:
     def close(self) -> None:
         """Collective. Free the communicators and requests."""
         self._solver = None
+        self._stop_mixing()
         self._graph.close()
 
     def __enter__(self) -> Self:
@@ -281,6 +264,10 @@ class Network:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _slowest_gap(self) -> float:
+        given = Options(**self._defaults).given_gap
+        return given or self.spectrum(**_FAST_ESTIMATE).gap
 
     def _require_open(self) -> None:
         if self._solver is None:

@@ -23,6 +23,8 @@ class Range:
     least: float
     most: float
     in_words: str
+    words: tuple[str, ...] = ()
+    """Which will do in the place of a number."""
 
 
 _TINY, _BELOW_ONE = math.ulp(0.0), 1 - 2.0**-53
@@ -40,6 +42,8 @@ class Option(NamedTuple):
     def checked(self, name: str, value: Any) -> Any:
         accepts = self.accepts
         if isinstance(accepts, Range):
+            if isinstance(value, str) and value in accepts.words:
+                return value
             is_number = isinstance(value, Integral if accepts.kind is int else Real)
             if not (is_number and accepts.least <= value <= accepts.most):
                 raise InputError(f"{flag(name)} cannot be {value!r}. Give {accepts.in_words}.")
@@ -91,10 +95,10 @@ class GraphOptions:
         "A,B", "the two columns of a table that name an edge's ends"
     )
     coordinates: Sequence[str] | None = option("X,Y", "the columns of a table that give positions")
-    radius: float | None = option(
-        "R",
-        "join the positions within this distance",
-        Range(float, _TINY, sys.float_info.max, "a number above 0"),
+    radius: float | str | None = option(
+        "R|auto",
+        "join the positions within this distance; auto takes the least that connects them",
+        Range(float, _TINY, sys.float_info.max, "a number above 0, or auto", ("auto",)),
     )
     geo: bool = option("", "positions are latitude and longitude; R is in km", bool, False)
     key: str | None = option(
@@ -104,6 +108,17 @@ class GraphOptions:
         "point|comma", "the decimal mark, where a table leaves it open", ("point", "comma")
     )
     two_way: bool = option("", "let push-sum use one-way links in both directions", bool, False)
+    more_edges: Sequence[str | os.PathLike[str]] | None = option(
+        "FILE", "another table of edges, to add to GRAPH's; repeatable"
+    )
+    network: str | None = option("NAME", "which network of a Pajek project, by name or number")
+    sheet: str | None = option("NAME", "which sheet of a workbook, by name or number")
+    combine: str | None = option(
+        "sum|mean", "what to make of several rows of values for one node", ("sum", "mean")
+    )
+    extra_rows: str | None = option(
+        "refuse|skip", "rows of values for nodes that are not in the graph", ("refuse", "skip")
+    )
 
     def __post_init__(self) -> None:
         _check(self, GRAPH_OPTIONS)
@@ -114,8 +129,21 @@ class GraphOptions:
             if columns is not None:
                 object.__setattr__(self, name, names_in(columns, name))
 
+        if isinstance(self.more_edges, str | os.PathLike):
+            object.__setattr__(self, "more_edges", (self.more_edges,))
+        elif self.more_edges is not None:
+            object.__setattr__(self, "more_edges", names_in(self.more_edges, "more_edges"))
+
     def refuse_reading_options(self, kind: str) -> None:
-        for name in ("format", "edge_columns", "coordinates", "radius", "geo"):
+        for name in (
+            "format",
+            "edge_columns",
+            "coordinates",
+            "radius",
+            "geo",
+            "more_edges",
+            "network",
+        ):
             if getattr(self, name):
                 raise InputError(
                     f"{flag(name)} is for graph files, and this is {kind}. Leave it out."
@@ -172,6 +200,17 @@ class Options:
     )
     packet_loss: float | None = option(
         "P", "each message is lost with this chance (push-sum)", _PROBABILITY
+    )
+    missing: str = option(
+        "refuse|skip|zero|hold",
+        "a gap in the readings is refused (default), left out, taken as 0, or given the last reading",
+        ("refuse", "skip", "zero", "hold"),
+        "refuse",
+    )
+    missing_value: float | None = option(
+        "X",
+        "a number that stands for a gap, such as -999",
+        Range(float, -math.inf, math.inf, "a number"),
     )
     checkpoint: str | os.PathLike[str] | None = option(
         "DIR", "save here, and go on from what is here"

@@ -31,13 +31,22 @@ def pair(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
 
 
+def _or_word(words: tuple[str, ...]) -> Any:
+    def number(text: str) -> float | str:
+        return text if text in words else float(text)
+
+    return number if words else float
+
+
 def add_options(group: Any, *names: str, **helps: str) -> None:
     """Flags for the library's options. Those named by keyword get another line of help."""
     for name in (*names, *helps):
         metavar, text, accepts = _OPTIONS[name]
         form: dict[str, Any] = {"metavar": metavar, "type": pair if name == "theta" else str}
         if isinstance(accepts, Range):
-            form["type"] = count if accepts.kind is int else float
+            form["type"] = count if accepts.kind is int else _or_word(accepts.words)
+        elif name == "more_edges":
+            form["action"] = "append"
         elif accepts is bool:
             form = {"action": "store_true"}
         group.add_argument(flag(name), help=helps.get(name, text), **form)
@@ -48,12 +57,15 @@ def add_graph(parser: Parser, shaping: bool = True) -> None:
     parser.add_argument(
         "graph", metavar="GRAPH", help=f"a file, a partition folder, or {', '.join(FORMS.values())}"
     )
-    reading = "format", "edge_columns", "coordinates", "radius", "geo", "key", "decimal", "seed"
+    reading: tuple[str, ...]
+    reading = "format", "edge_columns", "coordinates", "radius", "geo", "key", "decimal"
+    reading += "more_edges", "network", "sheet", "seed"
     add_options(parser.add_argument_group("graph"), *reading, *("component", "weights") * shaping)
 
 
 def add_values(parser: Parser) -> None:
-    add = parser.add_argument_group("values").add_argument
+    group = parser.add_argument_group("values")
+    add = group.add_argument
     add("--values", metavar="FILE|START", help="a file, or slope, spike or random (default)")
     add(
         "--column",
@@ -62,6 +74,7 @@ def add_values(parser: Parser) -> None:
         default=[],
         help="a column of the file, or else a node attribute of GRAPH; repeat it for vectors",
     )
+    add_options(group, "combine", "extra_rows")
 
 
 def add_stopping(parser: Parser, **helps: str) -> None:

@@ -174,7 +174,7 @@ def rows_from_source(
 
     def classify() -> Any:
         generator = _generator(source, options, seed)
-        if isinstance(generator, generators.Geometric) and generator.n_nodes <= generator.SMALL:
+        if getattr(generator, "built_whole", False):
             return None
         if generator is not None:
             return source, generator

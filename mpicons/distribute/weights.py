@@ -30,12 +30,17 @@ class Weights:
     """In [−1, 0], and under every eigenvalue of a W that converges."""
     least_gap: Floats
     """No graph of this size has a smaller gap, unless some weights are zero or negative."""
+    mass: Floats | None = None
+    """Of each owned node, if W is not symmetric but mass_i·W_ij = mass_j·W_ji. Rounds then
+    conserve Σ mass_i·x_i, and not the plain sum."""
 
 
 def weigh(graph: DistributedGraph, name: str, given: Any = None) -> Weights:
     """Collective. `name` is `central.name_of(given)`, and only rank 0's `given` counts."""
     notes: list[str] = []
-    if name in rules.LOCAL_RULES:
+    if "weight" in graph.block.link_data:
+        values = graph.block.link_data["weight"]
+    elif name in rules.LOCAL_RULES:
         values = _by_local_rule(graph, name)
     else:
         values, notes = central.central_weights(graph, given)

@@ -136,6 +136,10 @@ class Geometric:
     SMALL = 2**14  # up to here, one rank builds the whole graph
 
     @property
+    def built_whole(self) -> bool:
+        return self.n_nodes <= self.SMALL
+
+    @property
     def radius(self) -> float:
         if self.given_radius is not None:
             return self.given_radius
