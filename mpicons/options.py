@@ -203,7 +203,7 @@ class Options:
     )
     missing: str = option(
         "refuse|skip|zero|hold",
-        "a gap in the readings is refused (default), left out, taken as 0, or given the last reading",
+        "a gap in the readings is refused (default), left out, taken as 0, or held from before",
         ("refuse", "skip", "zero", "hold"),
         "refuse",
     )
