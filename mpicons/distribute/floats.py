@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,13 @@ ROUNDED = (
     "Some values have more digits than float64 holds. They were rounded, and the bound allows "
     "for that."
 )
+
+
+class Gaps(NamedTuple):
+    """Whether a missing reading comes back as NaN or is refused, and a number that means one."""
+
+    allowed: bool = False
+    code: float | None = None
 
 
 class Rounded(np.ndarray):

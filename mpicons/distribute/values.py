@@ -10,7 +10,7 @@ import numpy as np
 
 from mpicons import seeded
 from mpicons.arrays import Array, Floats, find
-from mpicons.distribute.floats import Rounded, as_floats, require_finite
+from mpicons.distribute.floats import Gaps, Rounded, as_floats, require_finite
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.labelled import (
     by_label,
@@ -62,7 +62,7 @@ def to_caller(graph: DistributedGraph, rows: Array) -> Array:
     return rows if place is None else rows[np.argsort(place)]
 
 
-def own_rows(graph: DistributedGraph, values: Any) -> Floats:
+def own_rows(graph: DistributedGraph, values: Any, gaps: Gaps = Gaps()) -> Floats:
     """Local. The block's rows, from this rank's, from labelled rows, or from every node's."""
     if is_frame(values):
         values = _keyed(values, graph, None, ())
@@ -77,7 +77,7 @@ def own_rows(graph: DistributedGraph, values: Any) -> Floats:
     return require_finite(rows, graph.labels)
 
 
-def own_series(graph: DistributedGraph, series: Any) -> Floats:
+def own_series(graph: DistributedGraph, series: Any, gaps: Gaps = Gaps()) -> Floats:
     """Local. (steps, n_owned, ...), from a column for each node, or from labelled steps."""
     if is_frame(series):
         return own_rows(graph, series.T).T
@@ -165,6 +165,8 @@ def scatter(
     key: str | None = None,
     columns: Sequence[str] = (),
     series: bool = False,
+    gaps: Gaps = Gaps(),
+    also: Sequence[str] = (),
 ) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
     """Collective. The owned rows, column names and notes of the values that rank 0 names."""
     team = graph.team

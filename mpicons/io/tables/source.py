@@ -49,21 +49,43 @@ def listed(names: list[str] | tuple[str, ...], limit: int = 16) -> str:
     return f"{listed(names[: limit // 2])}, ..., {shown(names[-1])} ({len(names):,} in all)"
 
 
+def _file_and_sheet(path: FilePath) -> tuple[str, str | None]:
+    """`book.xlsx#Loads` names a sheet, unless there is a file of that whole name."""
+    name = os.fspath(path)
+    if not os.path.exists(name):
+        for mark in re.finditer("#(?=.)", name):
+            if os.path.isfile(name[: mark.start()]):
+                return name[: mark.start()], name[mark.end() :]
+    return name, None
+
+
+def exists(path: FilePath) -> bool:
+    """Is there such a file? The path may end in `#` and the name of a sheet."""
+    return os.path.exists(_file_and_sheet(path)[0])
+
+
 class Source:
     """The content of a file, read once, so that a pipe serves as well."""
 
-    def __init__(self, path: FilePath, decimal: str | None = None) -> None:
+    def __init__(
+        self, path: FilePath, decimal: str | None = None, sheet: str | int | None = None
+    ) -> None:
         self.decimal = {"point": ".", "comma": ",", None: None}[decimal]
         """The user's word on a table's `1,250` or `1.250`, where its column does not tell."""
         self.name = os.fspath(path)
-        stored = self._read()
+        file, own_sheet = _file_and_sheet(path)
+        self.sheet = own_sheet or (None if sheet is None else str(sheet))
+        self.sheet_in_path = own_sheet is not None
+        stored = self._read(Path(file))
         self._stored_size = len(stored)
         self.raw = self._unpack(stored)
         self.notes: list[str] = []
-        plain = re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())
+        plain = re.sub(r"\.(gz|bz2|xz)$", "", file.lower())
         self.extension = os.path.splitext(plain)[1]
         if not self.raw:
             raise self.error("the file is empty. Save or copy it again.")
+        if own_sheet and not self.is_workbook:
+            raise self.error(f"only a workbook has sheets. Leave out {shown('#' + own_sheet)}.")
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
@@ -126,8 +148,7 @@ class Source:
             offset = self.data.find(b"\n", offset) + 1 or len(self.data)
         return offset
 
-    def _read(self) -> bytes:
-        path = Path(self.name)
+    def _read(self, path: Path) -> bytes:
         try:
             self._require_memory(path.stat().st_size)
             return path.read_bytes() if path.is_file() else self._read_stream(path)
