@@ -1,0 +1,121 @@
+"""Results as pandas frames, and networks as networkx graphs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats, Ints, run_numbers
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.distribute.weights import Weights
+from mpicons.graph.csr import IN, OUT
+from mpicons.graph.rows import Rows
+
+
+def frame_of(
+    labels: Array,
+    values: Floats,
+    estimate: Any,
+    bound: Any,
+    *,
+    names: Sequence[Any] | None = None,
+    component: Ints | None = None,
+    step_rounds: Ints | None = None,
+) -> Any:
+    """A DataFrame with a row for each node or, given `step_rounds`, for each step and node.
+
+    Its columns are `value`, `estimate`, `bound`, `component` and `rounds`, less those that are
+    None. If a node has several values, the first three have a further level for each of their
+    axes, so that ``frame["value"]`` is shaped like the input.
+    """
+    try:
+        import pandas as pd
+    except ImportError:
+        raise ImportError("to_pandas() needs pandas. Install it: pip install pandas") from None
+
+    index = pd.Index(labels, name="node", tupleize_cols=False)
+    by_row = {"component": component}
+    node_axis = 0
+    if step_rounds is not None:
+        steps, node_axis = len(step_rounds), 1
+        index = pd.MultiIndex.from_product([range(steps), index], names=["step", "node"])
+        by_row = {
+            "component": None if component is None else np.tile(component, steps),
+            "rounds": np.repeat(step_rounds, len(labels)),
+        }
+    shape = values.shape[node_axis + 1 :]
+    axes: list[Sequence[Any]] = [range(size) for size in shape]
+    if names is not None and shape == (len(names),):
+        axes = [names]
+
+    blocks = {}
+    for name, array in {"value": values, "estimate": estimate, "bound": bound}.items():
+        if array is None:
+            continue
+        if np.ndim(array) < values.ndim:  # it is the same at every node
+            array = np.broadcast_to(np.expand_dims(array, node_axis), values.shape)
+        blocks[name] = array.reshape(len(index), math.prod(shape))
+    columns = pd.MultiIndex.from_product([list(blocks), *axes]) if axes else list(blocks)
+    frame = pd.DataFrame(np.hstack(list(blocks.values())), index, columns)
+    for name, column in by_row.items():
+        if column is not None:
+            frame[name] = column
+    return frame
+
+
+def networkx_of(graph: DistributedGraph, weights: Weights, directed: bool) -> Any:
+    """Collective. The whole graph on every rank, with its nodes in the order of `gather`.
+
+    Nodes have their `rank`, any `pos` and `mass`, and the attributes that rank 0 has. The `weight`
+    of a link from u to v is the factor of u's value in v's update. Where that is not the same
+    both ways, as in push-sum, the graph is a DiGraph.
+    """
+    import networkx as nx
+
+    team = graph.team
+    pieces = team.gather(_own_rows(graph, weights, directed))
+    rows, attributes = team.broadcast(team.on_root(lambda: _whole(graph, pieces)))
+    one_way = directed or "mass" in rows.node_data
+    labels, heads, tails = rows.node_data["labels"], run_numbers(rows.indptr), rows.columns()
+    links = rows.link_data["incoming"] if one_way else tails < heads
+    # A push-sum node splits evenly over itself and its out-links.
+    shares = 1 / (1 + np.bincount(tails[links], minlength=len(labels)))
+    weight = shares[tails] if directed else rows.link_data["weight"]
+
+    whole = nx.DiGraph() if one_way else nx.Graph()
+    whole.add_nodes_from((label, {}) for label in labels.tolist())
+    for name, column in attributes.items():
+        for data, item in zip(whole.nodes.values(), column.tolist()):
+            if item is not None and not (isinstance(item, float) and math.isnan(item)):
+                data[name] = tuple(item) if column.ndim > 1 else item
+    columns = labels[tails[links]], labels[heads[links]], weight[links]
+    whole.add_weighted_edges_from(zip(*(column.tolist() for column in columns)))
+    return whole
+
+
+def _own_rows(graph: DistributedGraph, weights: Weights, directed: bool) -> Rows:
+    block = graph.block
+    direction = block.link_data.get("direction") if directed else None
+    if direction is None:
+        direction = np.full(len(block.columns), OUT | IN)
+    rows = graph.rows(weight=weights.matrix.weights, incoming=direction & IN != 0)
+    node_data = {
+        "labels": graph.labels,
+        "rank": np.full(block.n_owned, graph.team.rank),
+        "pos": block.node_data.get("coordinates"),
+        "mass": weights.mass,
+    }
+    rows.node_data.clear()
+    rows.node_data.update({name: data for name, data in node_data.items() if data is not None})
+    return rows
+
+
+def _whole(graph: DistributedGraph, pieces: list[Rows]) -> tuple[Rows, dict[str, Array]]:
+    """All the rows, and the attributes of their nodes. A source's own `rank` becomes `rank_`."""
+    rows = Rows.joined([piece for piece in pieces if len(piece.ids)])
+    attributes = {name: data for name, data in rows.node_data.items() if name != "labels"}
+    given = graph.origin.nodes().attributes if graph.origin.nodes else {}
+    for name, column in given.items():
+        attributes[name + "_" * (name in attributes)] = column[rows.ids]
+    return rows, attributes
