@@ -19,13 +19,15 @@ from mpicons.io.values.join import join
 Weights = tuple[Ints, Ints, Floats, bool]
 
 
-def read_weight_matrix(path: FilePath, nodes: Nodes, decimal: str | None = None) -> Weights:
+def read_weight_matrix(
+    path: FilePath, nodes: Nodes, decimal: str | None = None, sheet: str | None = None
+) -> Weights:
     """The rows, columns and values of W's entries by global id, and whether it has a diagonal.
 
     Only a `from,to,weight` table can leave the diagonal out.
     """
-    source = Source(path, decimal)
-    format = detect_format(source, table=True)
+    source = Source(path, decimal, sheet)
+    format = None if source.has_cells else detect_format(source, table=True)
     if format == "matrix-market":
         return _from_matrix(source, matrix_market.read_entries(source), nodes)
     if format == "npz":

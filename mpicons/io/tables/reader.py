@@ -35,10 +35,14 @@ def read_table(
     totals: bool = True,
     most_columns: int = MOST_COLUMNS,
 ) -> Table:
-    """The table in a text file or a workbook. `hints` are the column names that the user gave.
+    """The table in a text file, a workbook or Parquet. `hints` are the user's names of columns.
 
     `totals` says that a last row which starts with a word such as `Total` is no node's.
     """
+    if source.is_parquet:
+        from mpicons.io.tables.parquet import read_parquet
+
+        return read_parquet(source)
     wanted = [str(hint) for hint in hints if hint is not None]
     scan: Scan
     if source.is_workbook:
@@ -88,7 +92,7 @@ def _without_last_row(table: Table) -> Table:
 def how_saved(table: Table) -> str:
     """For the summary: `separated by commas`."""
     if table.separator is None:
-        return "in a workbook"
+        return "in a Parquet file" if table.source.is_parquet else "in a workbook"
     return f"separated by {SEPARATOR_NAMES.get(table.separator, 'line ends')}"
 
 

@@ -88,7 +88,12 @@ class Source:
             raise self.error(f"only a workbook has sheets. Leave out {shown('#' + own_sheet)}.")
 
     def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+        place = f", {self.line_word} {line}" if line else ""
+        return InputError(f"{self.name}{place}: {message}")
+
+    @property
+    def line_word(self) -> str:
+        return "row" if self.is_parquet else "line"
 
     def require_proportion(
         self, unpacked: int, allowance: int, fix: str, stored: int | None = None
@@ -108,6 +113,15 @@ class Source:
     @property
     def is_npy(self) -> bool:
         return self.raw.startswith(b"\x93NUMPY")
+
+    @property
+    def is_parquet(self) -> bool:
+        return re.match(rb"PAR1[\x00-\x08\x15]", self.raw) is not None
+
+    @property
+    def has_cells(self) -> bool:
+        """Is this a table that is not text, so that `read_table` serves and `data` does not?"""
+        return self.is_workbook or self.is_parquet
 
     @property
     def is_workbook(self) -> bool:

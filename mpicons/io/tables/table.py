@@ -30,7 +30,7 @@ class Table:
 
     source: Source
     separator: str | None
-    """None for a workbook."""
+    """None for a workbook or Parquet."""
     scan: Scan
     header: Row | None
     sample: Sequence[Row]

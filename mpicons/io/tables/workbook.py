@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from mpicons.errors import InputError
+from mpicons.errors import InputError, did_you_mean
 from mpicons.graph.limits import require_memory
 from mpicons.io.tables.archive import open_archive, read_member
 from mpicons.io.tables.cells import Stored, Uncalculated
 from mpicons.io.tables.dialect import Row
 from mpicons.io.tables.names import matching
-from mpicons.io.tables.numbers import is_text
+from mpicons.io.tables.numbers import is_text, whole_number
 from mpicons.io.tables.precision import text_rounded
 from mpicons.io.tables.sheet_xml import is_out_of_date, special_cells
 from mpicons.io.tables.source import TEXT_ALLOWANCE, Source, listed, shown
@@ -24,7 +24,7 @@ _AS_CSV = "save it as CSV"
 
 
 def read_sheet(source: Source, hints: Sequence[str]) -> list[Row]:
-    """The filled rows of the one visible sheet that holds the named columns, or any table."""
+    """The filled rows of the chosen sheet, else of the one with the named columns, or a table."""
     try:
         sheets = _load(source, _parts(source))
     except InputError:
@@ -34,7 +34,8 @@ def read_sheet(source: Source, hints: Sequence[str]) -> list[Row]:
             f"the workbook is damaged ({shown(error)}). Save it again as .xlsx or CSV."
         ) from None
     if not sheets:
-        raise source.error("every sheet is empty. Save the workbook again with its data.")
+        which = "every sheet" if source.sheet is None else "the sheet"
+        raise source.error(f"{which} is empty. Save the workbook again with its data.")
     names = [hint for hint in hints if is_text(hint)]
 
     def merit(rows: list[Row]) -> tuple[int, bool]:
@@ -47,7 +48,7 @@ def read_sheet(source: Source, hints: Sequence[str]) -> list[Row]:
     if len(best) > 1 and merits[best[0]][0]:
         raise source.error(
             f"the sheets {listed(best)} all have the columns named. "
-            "Save the one to read as a file of its own."
+            f"Choose one with --sheet {shown(best[0])}, or end the path with #{best[0]}."
         )
     if len(sheets) > 1:
         source.notes.append(f"read the sheet {shown(best[0])}, out of {listed(list(sheets))}")
@@ -75,9 +76,7 @@ def _load(source: Source, parts: dict[str, bytes]) -> dict[str, list[Row]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
         book = load_workbook(io.BytesIO(source.raw), read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            if sheet.sheet_state != "visible":
-                continue
+        for sheet in _wanted(source, book.worksheets):
             sheet.reset_dimensions()  # some writers state them wrongly
             special = special_cells(parts[sheet._worksheet_path], out_of_date)
             rows = []
@@ -91,6 +90,26 @@ def _load(source: Source, parts: dict[str, bytes]) -> dict[str, list[Row]]:
                 sheets[sheet.title] = _padded(source, rows)
         book.close()
     return sheets
+
+
+def _wanted(source: Source, sheets: list[Any]) -> list[Any]:
+    """The sheet that was chosen, or else all that are visible. A number counts the visible."""
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    if source.sheet is None:
+        return visible
+    titles = [sheet.title for sheet in sheets]
+    found = [sheets[i] for i in matching(titles, source.sheet)]
+    if not found and (number := whole_number(source.sheet)):
+        found = visible[number - 1 : number]
+    if len(found) == 1:
+        source.notes.append(f"read the sheet {shown(found[0].title)}")
+        return found
+    if len(visible) == 1 and not source.sheet_in_path:
+        return visible
+    raise source.error(
+        f"there is no sheet {shown(source.sheet)}. Choose from {listed(titles)}."
+        + did_you_mean(source.sheet, titles)
+    )
 
 
 def _padded(source: Source, rows: list[Row]) -> list[Row]:
