@@ -60,7 +60,7 @@ def frame_of(
     frame = pd.DataFrame(np.hstack(list(blocks.values())), index, columns)
     for name, column in by_row.items():
         if column is not None:
-            frame[name] = column
+            frame[(name, *[""] * len(axes)) if axes else name] = column
     return frame
 
 

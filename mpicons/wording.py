@@ -18,7 +18,7 @@ _WORDS = {
     "component": "largest|each",
     "decimal": "point|comma",
     "format": "edge-list|coordinates|dense|metis|matrix-market|graphml|gml|pajek|dimacs|json|npz"
-    "|matpower|adjacency-list",
+    "|matpower|gexf|adjacency-list",
     "method": "auto|two-tap|plain|polyfilter|push-sum",
     "weights": "metropolis|max-degree|lazy|best-constant|optimal",
 }

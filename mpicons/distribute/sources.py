@@ -15,7 +15,7 @@ from mpicons.distribute.labelled import within_range
 from mpicons.errors import InputError, did_you_mean
 from mpicons.graph import generators
 from mpicons.graph.components import component_of
-from mpicons.graph.convert import as_graph
+from mpicons.graph.convert import as_graph, is_graph
 from mpicons.graph.csr import Graph, Nodes
 from mpicons.graph.limits import require_room
 from mpicons.graph.partition import partition
@@ -45,22 +45,28 @@ class Origin:
 
 def whole_graph(source: Any, options: GraphOptions, seed: int) -> Graph:
     """Any source but a partition folder, held whole by the calling rank."""
-    if not isinstance(source, str | os.PathLike):
+    if is_graph(source):
         options.refuse_reading_options("a graph object")
         return as_graph(source)
+    if not isinstance(source, str | os.PathLike):
+        from mpicons.io.graphs.objects import graph_of
+
+        replace(options, edge_columns=None).refuse_reading_options("an object in memory")
+        return graph_of(source, options.edge_columns)
     if generator := _generator(source, options, seed):
         require_room(str(source), generator.n_nodes, generator.n_edges)
         rows = generator.rows(0, 1)
         nodes = Nodes(rows.ids, numbered=True, coordinates=rows.node_data.get("coordinates"))
         return Graph(nodes, rows.indptr, rows.neighbors)
+    from mpicons.io.graphs import read_graph
+    from mpicons.io.tables.source import exists
+
     kind, colon, _ = str(source).partition(":")
-    if (colon or kind in generators.FORMS) and not os.path.exists(source):
+    if (colon or kind in generators.FORMS) and not exists(source):
         raise InputError(
             f"There is no file {str(source)!r}, and it is none of "
             f"{', '.join(generators.FORMS.values())}.{did_you_mean(kind, generators.FORMS)}"
         )
-    from mpicons.io.graphs import read_graph
-
     return read_graph(
         Path(source),
         format=options.format,
@@ -70,6 +76,9 @@ def whole_graph(source: Any, options: GraphOptions, seed: int) -> Graph:
         geo=options.geo,
         key=options.key,
         decimal=options.decimal,
+        sheet=options.sheet,
+        more_edges=options.more_edges or (),
+        network=options.network,
     )
 
 

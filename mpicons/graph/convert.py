@@ -11,7 +11,7 @@ from mpicons.graph.csr import Graph, Nodes, from_edges
 from mpicons.graph.limits import require_room
 
 
-def _label_array(labels: list[Any]) -> Array:
+def as_labels(labels: list[Any]) -> Array:
     plain = (
         isinstance(x, Integral) and not isinstance(x, bool) and abs(int(x)) < 2**63 for x in labels
     )
@@ -26,10 +26,19 @@ def _positions(graph: Any) -> Floats | None:
     return points if points.ndim == 2 and np.isfinite(points).all() else None
 
 
+def _attributes(graph: Any) -> dict[str, Array]:
+    records = [record for _, record in graph.nodes(data=True)]
+    names = dict.fromkeys(name for record in records for name in record if isinstance(name, str))
+    names.pop("pos", None)
+    # With each node under names of its own, the arrays would grow with the square of the graph.
+    kept = list(names)[: max(100, 10**7 // (len(records) + 1))]
+    return {name: object_array([record.get(name) for record in records]) for name in kept}
+
+
 def _from_networkx(graph: Any) -> Graph:
     number = {label: index for index, label in enumerate(graph)}
     ends = np.fromiter((number[end] for edge in graph.edges() for end in edge), np.int64)
-    nodes = Nodes(_label_array(list(number)), coordinates=_positions(graph))
+    nodes = Nodes(as_labels(list(number)), False, _attributes(graph), _positions(graph))
     return from_edges(nodes, ends[0::2], ends[1::2], directed=graph.is_directed())
 
 
@@ -44,7 +53,8 @@ def matrix_entries(matrix: Any, what: str) -> tuple[int, Ints, Ints, Floats]:
         or not issubclass(matrix.dtype.type, Real | np.bool_)
     ):
         raise InputError(
-            f"{what} is a matrix of shape {shape} and type {matrix.dtype}. Give a square, real one."
+            f"{what} is a matrix of shape {shape} and type {matrix.dtype}. Give a square, real one"
+            + (", or edges as a 2 by E or E by 2 array of integers." if what != "W" else ".")
         )
     require_room(what, shape[0], 0)
     entries = coo_array(matrix, dtype=float, copy=True)
@@ -77,17 +87,18 @@ def is_matrix(thing: Any) -> bool:
     return isinstance(thing, np.ndarray) or hasattr(thing, "tocoo")
 
 
+def is_graph(thing: Any) -> bool:
+    """A networkx graph, a sparse matrix, or one of our own."""
+    in_networkx = hasattr(thing, "is_directed") and hasattr(thing, "adjacency")
+    return in_networkx or hasattr(thing, "tocoo") or isinstance(thing, Graph)
+
+
 def as_graph(source: Any) -> Graph:
     """A networkx graph, in its own node order; or a matrix, whose nonzero entries are links."""
     if isinstance(source, Graph):
         return source
-    if hasattr(source, "is_directed") and hasattr(source, "adjacency"):
-        return _from_networkx(source)
     if not is_matrix(source):
-        raise InputError(
-            f"The graph on rank 0 is a {type(source).__name__}. Give a networkx graph, a SciPy "
-            "sparse matrix, a path, or text such as 'grid:10x10'."
-        )
+        return _from_networkx(source)
     n, tails, heads, values = matrix_entries(source, "The graph")
     if np.isnan(values).any():
         raise InputError("The graph's matrix holds NaN. Use 0 for a missing link.")

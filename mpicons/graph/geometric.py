@@ -22,18 +22,26 @@ def pairs_within(points: Floats, radius: float) -> tuple[Ints, Ints]:
         require_room(f"Joining within {radius:g}", len(points), int(degree * len(points) / 2))
         first, second = tree.query_pairs(radius * (1 + 1e-9), output_type="ndarray").T
     # This test alone decides, so a pair is judged alike whatever other points are present.
+    near = distances(points, first, second) <= radius
+    return first[near], second[near]
+
+
+def distances(points: Floats, first: Ints, second: Ints) -> Floats:
     squared = np.zeros(len(first))
     for axis in points.T:
         squared += np.square(axis[first] - axis[second])
-    near = np.sqrt(squared) <= radius
-    return first[near], second[near]
+    return np.sqrt(squared)
+
+
+def on_unit_sphere(longitude: Floats, latitude: Floats) -> Floats:
+    east, north = np.radians(longitude), np.radians(latitude)
+    return np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
 
 
 def pairs_within_km(longitude: Floats, latitude: Floats, km: float) -> tuple[Ints, Ints]:
     """Each pair of places, in degrees, at a great-circle distance of at most `km`, once."""
-    east, north = np.radians(longitude), np.radians(latitude)
-    points = np.column_stack(
-        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    )
+    points = on_unit_sphere(longitude, latitude)
     angle = km / EARTH_RADIUS_KM
     return pairs_within(points, 2 * float(np.sin(angle / 2)) if angle < np.pi else 3.0)

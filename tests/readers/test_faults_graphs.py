@@ -121,7 +121,6 @@ def says(message, word):
         ("0, 100.00, 33, 0, 0, 60.00\n\n\n1,'A', 138.0,3\n2,'B', 138.0,1\n", "psse2mpc"),
         ("0 100.0\nx\ny\n1 1 0.0\n0 / END OF BUS DATA, BEGIN LOAD DATA\n", "PSS/E"),
         ("DL n=3\nformat = fullmatrix\ndata:\n0 1 0\n1 0 1\n0 1 0\n", "UCINET"),
-        ("\n".join(nx.generate_gexf(nx.path_graph(3))), "read_gexf"),
     ],
     ids=lambda value: value[:24],
 )

@@ -1,5 +1,6 @@
 """Graph files. Each format has a module, imported only when a file needs it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -16,6 +17,7 @@ _MODULES = {
     "metis": "metis",
     "matrix-market": "matrix_market",
     "graphml": "graphml",
+    "gexf": "gexf",
     "gml": "gml",
     "pajek": "pajek",
     "dimacs": "dimacs",
@@ -24,6 +26,11 @@ _MODULES = {
     "matpower": "matpower",
 }
 FORMATS = (*_TABLES, *_MODULES)
+_APPLIES_TO: dict[str, tuple[str, list[str | None]]] = {
+    "--edge-columns": ("an edge list", ["edge-list", "json"]),
+    "--more-edges": ("an edge list in a table", ["edge-list", None]),
+    "--network": ("a Pajek project", ["pajek"]),
+}
 
 
 def read_graph(
@@ -32,10 +39,13 @@ def read_graph(
     format: str | None = None,
     edge_columns: Sequence[str | int] | None = None,
     coordinates: Sequence[str | int] | None = None,
-    radius: float | None = None,
+    radius: float | str | None = None,
     geo: bool = False,
     key: str | None = None,
     decimal: str | None = None,
+    sheet: str | int | None = None,
+    more_edges: Sequence[FilePath] = (),
+    network: str | int | None = None,
 ) -> Graph:
     """Read a graph file. The first note of the graph says how it was read."""
     from mpicons.io.graphs.detect import detect_format
@@ -43,7 +53,7 @@ def read_graph(
 
     if format is not None:
         require_choice("--format", format, FORMATS)
-    source = Source(path, decimal)
+    source = Source(path, decimal, sheet)
     placing = {"--radius": radius, "--coordinates": coordinates, "--geo": geo or None}
     format_given = format is not None
     if format is None and edge_columns is None and radius is None:
@@ -54,21 +64,31 @@ def read_graph(
         format = "edge-list"
     if format is None and any(option is not None for option in placing.values()):
         format = "coordinates"
-    foreign = {
-        **({} if format == "edge-list" else {"--edge-columns": edge_columns}),
-        **({} if format == "coordinates" else placing),
-    }
-    for flag, option in foreign.items():
-        if option is not None:
-            meant = "an edge list" if flag == "--edge-columns" else "a table of coordinates"
+    for flag, option in {
+        **placing,
+        "--edge-columns": edge_columns,
+        "--more-edges": more_edges or None,
+        "--network": network,
+    }.items():
+        meant, formats = _APPLIES_TO.get(flag, ("a table of coordinates", ["coordinates"]))
+        if option is not None and format not in formats:
             raise source.error(
-                f"{flag} applies to {meant}, and this file is read as {format}. "
+                f"{flag} applies to {meant}, and this file is read as {format or 'a table'}. "
                 f"Leave {flag} out, or name another --format."
             )
 
     if format in _MODULES:
-        graph: Graph = import_module(f"{__name__}.{_MODULES[format]}").read(source)
+        # The one of these that is left applies to the format.
+        chosen = [option for option in (edge_columns, network) if option is not None]
+        graph: Graph = import_module(f"{__name__}.{_MODULES[format]}").read(source, *chosen)
         return replace(graph, notes=(graph.notes[0], *source.notes, *graph.notes[1:]))
+    if more_edges:
+        from mpicons.io.graphs.more_edges import read_tables
+
+        if not all(isinstance(other, str | os.PathLike) for other in more_edges):
+            raise source.error("--more-edges takes files. Give their paths.")
+        others = [Source(other, decimal, sheet) for other in more_edges]
+        return read_tables([source, *others], edge_columns, format_given)
     if format == "coordinates":
         from mpicons.io.graphs.coordinates import read_coordinates
 
@@ -76,10 +96,10 @@ def read_graph(
 
     from mpicons.io.graphs.announced import announced_in
     from mpicons.io.graphs.dense import is_dense, read_dense
-    from mpicons.io.graphs.edge_list import read_edge_list
+    from mpicons.io.graphs.edge_list import graph_of_listings, list_edges
     from mpicons.io.graphs.quoting import open_table
 
     table = open_table(source, edge_columns or ())
     if format == "dense" or (format is None and not announced_in(table).style and is_dense(table)):
         return read_dense(table)
-    return read_edge_list(table, edge_columns, format_given)
+    return graph_of_listings([list_edges(table, edge_columns, format_given)])

@@ -22,14 +22,15 @@ _FARTHEST = 1e150  # squares of distances must not overflow
 def read_coordinates(
     source: Source,
     coordinates: Sequence[str | int] | None,
-    radius: float | None,
+    radius: float | str | None,
     geo: bool,
     key: str | None,
 ) -> Graph:
-    if radius is None or not 0 < radius < math.inf:
+    if radius is None or not (isinstance(radius, str) or 0 < radius < math.inf):
         raise source.error(
             "points are joined when they lie within a distance of each other. Give that distance, "
-            f"a positive number{' of kilometres' if geo else ''}, with --radius."
+            f"a positive number{' of kilometres' if geo else ''}, with --radius; or auto, for the "
+            "least that connects them."
         )
     table = read_table(source, [*(coordinates or ()), key])
     if not table.sample:
@@ -57,6 +58,7 @@ def read_coordinates(
         elif column not in axes:
             attributes.setdefault(table.names[column], _attribute(table, column))
 
+    radius, within = _radius(points, radius, geo)
     if geo:
         tails, heads = pairs_within_km(points[:, 0], points[:, 1], radius)
         where = f"latitude in {table.describe(axes[1])} and longitude in {table.describe(axes[0])}"
@@ -65,14 +67,24 @@ def read_coordinates(
         where = "coordinates in " + " and ".join(map(table.describe, axes))
     named = "numbered from 0" if label is None else f"labelled by {table.describe(label)}"
     notes = [
-        f"read as points {how_saved(table)}, {named}, with {where}, "
-        f"joined within {radius:g}{' km' if geo else ''}",
+        f"read as points {how_saved(table)}, {named}, with {where}, joined within {within}",
         *table.notes,
     ]
     if degrees and not geo:
         notes.append("took the radius in degrees; give --geo for kilometres")
     nodes = Nodes(labels, label is None, attributes, points)
     return from_edges(nodes, tails, heads, directed=False, notes=notes)
+
+
+def _radius(points: Floats, given: float | str, geo: bool) -> tuple[float, str]:
+    """The radius, and the words for it. Those for `auto` have every digit that it takes."""
+    unit = " km" if geo else ""
+    if not isinstance(given, str):
+        return given, f"{given:g}{unit}"
+    from mpicons.graph.least_radius import least_radius, least_radius_km
+
+    least = least_radius_km(points[:, 0], points[:, 1]) if geo else least_radius(points)
+    return least, f"{repr(least).removesuffix('.0')}{unit}, the least radius that connects them"
 
 
 def _latitude_first(kinds: list[str | None], geo: bool) -> bool:

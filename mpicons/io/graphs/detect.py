@@ -7,6 +7,7 @@ from mpicons.io.tables.source import Source
 _HEAD = 2**16
 _OPENINGS = {
     "matrix-market": rb"(?i)\s*%+ ?MatrixMarket",
+    "gexf": rb"\s*(<[?!][^<]*+)*+<(\w+:)?gexf\b",
     "graphml": rb"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)",
     "json": rb'\s*(\{\s*["}]|\[\s*[\[{])',
 }
@@ -20,6 +21,7 @@ _EXTENSIONS = {
     "metis": ".graph .mgraph .metis .chaco",
     "matrix-market": ".mtx .mm",
     "graphml": ".graphml",
+    "gexf": ".gexf",
     "gml": ".gml",
     "pajek": ".paj",
     "dimacs": ".gr .dimacs .col .clq",
@@ -32,7 +34,7 @@ _TABLE_EXTENSIONS = (".csv", ".tsv", ".edges", ".edgelist", ".el")
 
 def detect_format(source: Source, *, table: bool = False) -> str | None:
     """The format's name, or None for a table. `table` says that the options call for one."""
-    if source.is_workbook:
+    if source.has_cells:
         return None
     if source.is_zip or source.is_npy:
         return "npz"

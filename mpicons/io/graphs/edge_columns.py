@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from mpicons.io.tables.names import (
     axis_of,
     endpoint_pairs,
+    folded,
     is_key_name,
     is_row_number_name,
     is_usual_name,
@@ -35,6 +36,20 @@ def _likeliest_ends(table: Table) -> str:
     return max(shares, key=shares.__getitem__)
 
 
+def end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
+    """The columns named as an edge's ends, or as the sides of a two-winding transformer."""
+    sides = {folded(name).replace("bus", ""): column for column, name in enumerate(names)}
+    two_windings = {"hv", "mv", "lv"}.intersection(sides) == {"hv", "lv"}
+    return endpoint_pairs(names) or ([(sides["hv"], sides["lv"])] if two_windings else [])
+
+
+def may_name_ends(names: Sequence[str]) -> bool:
+    """Is none of them a name such as `x` or `load`?"""
+    return not any(
+        axis_of(name) or (is_usual_name(name) and not is_key_name(name)) for name in names
+    )
+
+
 def named_columns(table: Table, edge_columns: Sequence[str | int]) -> list[int]:
     columns = [table.find(name, "--edge-columns") for name in edge_columns]
     if len(columns) != 2 or columns[0] == columns[1]:
@@ -53,7 +68,7 @@ def guess_columns(table: Table) -> list[int]:
             )
         return [0, 1]
     names = table.header[1]
-    pairs = endpoint_pairs(names)
+    pairs = end_pairs(names)
     if len(pairs) == 1:
         return list(pairs[0])
     columns = [i for i, name in enumerate(names) if not is_row_number_name(name)]
@@ -68,7 +83,7 @@ def guess_columns(table: Table) -> list[int]:
 def _both_hold_nodes(table: Table, columns: list[int]) -> bool:
     """Without telling names: are the first two columns, and only they, fit to be the ends?"""
     names = [table.heading(column) for column in columns]
-    if any(axis_of(name) or (is_usual_name(name) and not is_key_name(name)) for name in names[:2]):
+    if not may_name_ends(names[:2]):
         return False
     if len(columns) == 2:
         alike = table.is_numeric(columns[0]) == table.is_numeric(columns[1])
@@ -83,5 +98,5 @@ def _both_hold_nodes(table: Table, columns: list[int]) -> bool:
 def has_telling_header(table: Table) -> bool:
     """Are the ends named with words, such as `from` and `to`, and not `a, b` or `node1, node2`?"""
     names = table.header[1] if table.header else []
-    tails = [names[i].rstrip(":") for i, _ in endpoint_pairs(names)]
+    tails = [names[i].rstrip(":") for i, _ in end_pairs(names)]
     return any(len(tail) > 1 and not tail[-1].isdigit() for tail in tails)

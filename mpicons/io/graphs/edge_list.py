@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from mpicons.arrays import Array, distinct
+from mpicons.arrays import Array, Ints, distinct
 from mpicons.errors import counted
 from mpicons.graph.csr import Graph, Nodes, from_edges
 from mpicons.io.graphs.announced import announced_in, with_sides_apart
 from mpicons.io.graphs.edge_columns import guess_columns, has_telling_header, named_columns
 from mpicons.io.graphs.evidence import Reading, weigh
 from mpicons.io.graphs.quoting import edges_in_comments, with_rows
-from mpicons.io.tables.labels import is_integer, number_labels
+from mpicons.io.tables.labels import cell_labels, is_integer, number_labels
 from mpicons.io.tables.names import (
     folded,
     matching,
@@ -22,9 +23,54 @@ from mpicons.io.tables.source import listed, shown
 from mpicons.io.tables.table import Table
 
 
-def read_edge_list(
+@dataclass(frozen=True)
+class Listing:
+    """The edges of one table."""
+
+    table: Table
+    columns: list[int]
+    labels: Array
+    ids: Ints
+    """(2, edges): the positions of the tails and heads among the labels."""
+    bipartite: bool
+    notes: list[str]
+
+
+def graph_of_listings(listings: Sequence[Listing]) -> Graph:
+    first, *others = listings
+    labels, (tails, heads) = _joined(listings) if others else (first.labels, first.ids)
+    notes = [f"read as an edge list {first.notes[0]}", *first.notes[1:]]
+    for other in others:
+        added = f"added {counted(other.ids.shape[1], 'edge')} from {other.table.source.name}"
+        notes += f"{added} {other.notes[0]}", *other.notes[1:]
+    notes += _odd_labels(labels)
+    return from_edges(Nodes(labels), tails, heads, directed=not first.bipartite, notes=notes)
+
+
+def _joined(listings: Sequence[Listing]) -> tuple[Array, Ints]:
+    """The labels and ids that the rows would have in one table."""
+    for listing in listings:
+        if listing.bipartite:
+            raise listing.table.error(
+                "'% bip' numbers each side on its own, so --more-edges cannot tell the nodes. "
+                "Give --format edge-list if a label is one node on both sides."
+            )
+    if all(listing.labels.dtype != object for listing in listings):
+        ends = np.hstack([listing.labels[listing.ids] for listing in listings]).ravel()
+    else:
+        cells: list[str] = []
+        for side in range(2):
+            for listing in listings:
+                cells += listing.table.texts(listing.columns[side])[-listing.ids.shape[1] :]
+        in_text = all(listing.table.separator is not None for listing in listings)
+        ends = cell_labels(cells, grouped=in_text)
+    labels, ids = number_labels(ends)
+    return labels, ids.reshape(2, -1)
+
+
+def list_edges(
     table: Table, edge_columns: Sequence[str | int] | None, format_given: bool
-) -> Graph:
+) -> Listing:
     if table.width < 2:
         raise table.error(
             "an edge needs two nodes, and this row has one cell. Separate them with a comma, "
@@ -34,7 +80,7 @@ def read_edge_list(
     columns = guess_columns(table) if edge_columns is None else named_columns(table, edge_columns)
     ends = table.labels(columns)
     if _header_is_an_edge(table, ends, edge_columns):
-        return read_edge_list(table.headless(), edge_columns, format_given)
+        return list_edges(table.headless(), edge_columns, format_given)
     if edge_columns is not None and not format_given:
         hidden, sure = edges_in_comments(table, columns, ends)
         if hidden and sure:
@@ -58,15 +104,14 @@ def read_edge_list(
         shown(table.heading(i)) if table.heading(i) else str(i + 1) for i in columns
     )
     notes = [
-        f"read as an edge list {how_saved(table)}, with the ends in columns {names}",
+        f"{how_saved(table)}, with the ends in columns {names}",
         *table.notes,
         *(["took the first line as the numbers of nodes and edges"] if counts else []),
         *sides,
         *([f"left out {counted(absent, 'announced node')} without edges"] if absent > 0 else []),
         *_switched_off(table),
-        *_odd_labels(labels),
     ]
-    return from_edges(Nodes(labels), tails, heads, directed=not bipartite, notes=notes)
+    return Listing(table, columns, labels, ids.reshape(2, -1), bipartite, notes)
 
 
 def _header_is_an_edge(table: Table, ends: Array, given: Sequence[str | int] | None) -> bool:

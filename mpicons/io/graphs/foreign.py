@@ -43,7 +43,6 @@ _FORMATS = {
         rb'(?i)^[ \t]*new[ \t]+(object=)?"?(circuit|line)\.\S+[ \t].{0,200}=',
         _SAVE_LINKS.format("bus1 and bus2 of its lines and transformers"),
     ),
-    "a GEXF file": (rb"^(<\?xml[^>\n]*>)?[ \t]*<gexf\b", _NETWORKX.format("networkx.read_gexf")),
     "a LEDA file": (rb"^LEDA\.GRAPH", _NETWORKX.format("networkx.read_leda")),
     "a graph6 or sparse6 file": (
         rb"\A>>(graph|sparse)6<<",
@@ -67,7 +66,7 @@ _FORMATS = {
 
 def refuse_foreign(source: Source) -> None:
     """Name a known format before a reader meets it and complains of some detail."""
-    if source.is_zip or source.is_npy:
+    if source.is_zip or source.is_npy or source.is_parquet:
         return
     head = source.data[:_HEAD]
     for name, (pattern, cure) in _FORMATS.items():

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpicons.arrays import Array, Floats, Ints, object_array
-from mpicons.errors import counted
+from mpicons.errors import InputError, counted
 from mpicons.graph.csr import Graph, Nodes, from_edges
 from mpicons.io.graphs.matlab import Statement, statements
 from mpicons.io.graphs.matpower_code import NUMBER, Follower, computed
-from mpicons.io.graphs.matpower_columns import BUS_COLUMNS, not_of_buses
+from mpicons.io.graphs.matpower_columns import BUS_COLUMNS, GEN_COLUMNS, SUMMED, not_of_buses
 from mpicons.io.tables.labels import first_repeat, locate
 from mpicons.io.tables.source import Source, shown
 from mpicons.io.values.attributes import Attributes
@@ -38,15 +38,9 @@ def read(source: Source) -> Graph:
         raise source.error(
             f"bus {labels[repeat[0]]} is listed twice. Remove one row.", bus.lines[repeat[1]]
         )
-    given = _whole(source, branch, [0, 1], "a bus number")
-    ends = locate(given.ravel(), labels).reshape(-1, 2)
-    for row, side in np.argwhere(ends < 0)[:1]:
-        raise source.error(
-            f"this branch names bus {given[row, side]}, which is not in mpc.bus. Correct one.",
-            branch.lines[row],
-        )
+    ends = _buses(source, branch, [0, 1], labels, "branch")
 
-    follower = _follow(source, code, given_by, bus)
+    follower = _follow(source, code, given_by, bus, labels)
     notes = ["read as a MATPOWER case", *follower.notes]
     in_service = _whole(source, branch, [_STATUS], "a branch status")[:, 0] != 0
     connected = (bus.numbers[ends, 1] != _ISOLATED).all(axis=1)
@@ -60,6 +54,29 @@ def read(source: Source) -> Graph:
     absent = {name: why for name, why in not_of_buses().items() if name not in follower.attributes}
     nodes = Nodes(labels, attributes=Attributes(follower.attributes, absent | follower.left_out))
     return from_edges(nodes, tails, heads, directed=False, notes=notes)
+
+
+def _buses(source: Source, matrix: _Matrix, columns: list[int], labels: Ints, what: str) -> Ints:
+    """The rows of mpc.bus that these columns name."""
+    given = _whole(source, matrix, columns, "a bus number")
+    buses = locate(given.ravel(), labels).reshape(given.shape)
+    for row, side in np.argwhere(buses < 0)[:1]:
+        raise source.error(
+            f"this {what} names bus {given[row, side]}, which is not in mpc.bus. Correct one.",
+            matrix.lines[row],
+        )
+    return buses
+
+
+def _generation(source: Source, statement: Statement, labels: Ints) -> dict[str, Array]:
+    """Sums over the generators in service at each bus."""
+    gen = _matrix(source, statement, "gen", GEN_COLUMNS.index("PMIN") + 1)
+    on = _whole(source, gen, [GEN_COLUMNS.index("GEN_STATUS")], "a generator's status")[:, 0] > 0
+    buses = _buses(source, gen, [0], labels, "generator")[on, 0]
+    return {
+        name: np.bincount(buses, gen.numbers[on, GEN_COLUMNS.index(name)], len(labels)) + 0.0
+        for name in SUMMED
+    }
 
 
 def _assignments(code: list[Statement], name: str) -> list[Statement]:
@@ -86,7 +103,11 @@ def _definition(source: Source, code: list[Statement], name: str) -> Statement:
 
 
 def _follow(
-    source: Source, code: list[Statement], given_by: dict[str, Statement], bus: _Matrix
+    source: Source,
+    code: list[Statement],
+    given_by: dict[str, Statement],
+    bus: _Matrix,
+    labels: Ints,
 ) -> Follower:
     """The attributes of the buses once all the code has had its effect."""
     case, other = (given_by[name].target.rpartition(".")[0] for name in ("bus", "branch"))
@@ -100,6 +121,15 @@ def _follow(
             attributes["bus_name"] = object_array(names)
             given_by = {**given_by, "bus_name": statement}
     follower = Follower(source, case, attributes)
+    try:
+        gen = _definition(source, code, "gen")
+        if gen.target.rpartition(".")[0] != case:
+            raise computed(source, "gen", gen.line)
+        attributes |= _generation(source, gen, labels)
+        given_by = {**given_by, "gen": gen}
+    except InputError as error:  # the graph and the loads can do without them
+        why = f"is summed over the generators, and they were left out. {error}"
+        follower.left_out |= dict.fromkeys(SUMMED, why)
     for statement in code:
         if fields := [name for name, given in given_by.items() if given is statement]:
             follower.defined.update(fields)

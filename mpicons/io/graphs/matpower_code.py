@@ -1,10 +1,11 @@
 """What the code in a MATPOWER case does to its matrices.
 
 A statement is passed over only if it is known to leave the buses and branches alone. Any other is
-followed, or costs the bus columns that it may change, or has the file refused.
+followed, or costs the attributes that it may change, or has the file refused.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from mpicons.arrays import Array
 from mpicons.errors import InputError
 from mpicons.io.graphs.matlab import Statement
-from mpicons.io.graphs.matpower_columns import BRANCH_COLUMNS, BUS_COLUMNS, DEFINED_BY, TOPOLOGY
+from mpicons.io.graphs.matpower_columns import COLUMNS, DEFINED_BY, SUMMED, TOPOLOGY
 from mpicons.io.tables.source import Source, shown
 
 NUMBER = r"(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
@@ -76,6 +77,8 @@ class Follower:
         """Does a statement with no assignment change nothing? An unknown name may be a script."""
         text = statement.value.strip()
         first, *others = re.findall(r"\w+", text) or [""]
+        if not self.case and "gen" in (first, *others) and re.search(r"\+\+|--|^clear", text):
+            self._leave_out(SUMMED, statement)
         if "++" in text or "--" in text:
             return self._holders.isdisjoint([first, *others])
         if first in ("clear", "clearvars"):
@@ -89,6 +92,8 @@ class Follower:
         names = re.findall(r"\w+|~", statement.target)
         if self.defined and not self._holders.isdisjoint(names):
             raise self._not_understood(statement)
+        if not self.case and "gen" in names and "gen" in self.defined:
+            self._leave_out(SUMMED, statement)
         usual = DEFINED_BY.get(statement.value.strip().removesuffix("()"), ())
         self._variables.update(names)
         self._redefined.update(names)
@@ -97,7 +102,10 @@ class Follower:
     def _assign(self, statement: Statement) -> None:
         variable = re.split(r"\W", statement.target, maxsplit=1)[0]
         rest = statement.target[len(variable) :].strip()
-        if variable not in self._holders:
+        if not self.case and variable == "gen":
+            self._variables.add(variable)
+            self._assign_field(statement, variable, rest)
+        elif variable not in self._holders:
             self._variables.add(variable)
             self._redefined.add(variable)
             if statement.certain and not rest and _is_usual_value(variable, statement.value):
@@ -107,6 +115,8 @@ class Follower:
         elif named := re.match(r"\.\s*(\w+)\s*", rest):
             if variable != self.case and named[1] in ("bus", "branch", "bus_name"):
                 raise self._not_understood(statement)
+            if variable != self.case and named[1] == "gen":
+                self._leave_out(SUMMED, statement)
             self._assign_field(statement, named[1], rest[named.end() :])
         elif self.defined:
             self._assign_case(statement, rest)
@@ -117,7 +127,7 @@ class Follower:
             return
         if rest or not re.fullmatch(rf"scale_load\([^(),]+,{self.case}(,[^()]*)?\)", value):
             raise self._not_understood(statement)
-        self._leave_out(["PD", "QD"], statement)
+        self._leave_out(["PD", "QD", "PG", "PMIN"], statement)  # a generator may stand for a load
 
     def _assign_field(self, statement: Statement, name: str, rest: str) -> None:
         if name not in self.defined:
@@ -129,6 +139,9 @@ class Follower:
         columns = self._columns(name, place[1]) if place else []
         value = _squeezed(statement.value)
         deletes = value.replace(",", "").replace(";", "") in ("[]", "''")
+        if name == "gen" and (not columns or deletes or {"GEN_BUS", "GEN_STATUS"} & set(columns)):
+            self._leave_out(SUMMED, statement)
+            return
         if not place or not columns or TOPOLOGY.intersection(columns) or deletes:
             raise computed(self.source, name, statement.line)
         if name == "branch":
@@ -143,7 +156,7 @@ class Follower:
 
     def _columns(self, name: str, index: str) -> list[str]:
         """The columns that an index such as `:, [PD, 4]` names; none if that is not certain."""
-        known = BUS_COLUMNS if name == "bus" else BRANCH_COLUMNS
+        known = COLUMNS[name]
         named = re.search(r",\s*+(\[[\w\s,]++\]|\w++)\s*+$", index)
         words = re.findall(r"\w+", named[1]) if named else []
         by_number = {str(i + 1): column for i, column in enumerate(known)}
@@ -160,7 +173,7 @@ class Follower:
         if present:
             self.notes.append(f"applied line {line}: {', '.join(present)} {operator} {number}")
 
-    def _leave_out(self, columns: list[str], statement: Statement) -> None:
+    def _leave_out(self, columns: Sequence[str], statement: Statement) -> None:
         present = [column for column in columns if column in self.attributes]
         for column in present:
             del self.attributes[column]
@@ -181,6 +194,5 @@ def _squeezed(code: str) -> str:
 def _is_usual_value(name: str, value: str) -> bool:
     """Is this `PD = 3`, which gives a column's name the meaning that it has anyway?"""
     return any(
-        name in known and value.strip() == str(known.index(name) + 1)
-        for known in (BUS_COLUMNS, BRANCH_COLUMNS)
+        name in known and value.strip() == str(known.index(name) + 1) for known in COLUMNS.values()
     )

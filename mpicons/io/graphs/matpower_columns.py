@@ -14,11 +14,14 @@ GEN_COLUMNS = (
     *("PC1", "PC2", "QC1MIN", "QC1MAX", "QC2MIN", "QC2MAX", "RAMP_AGC", "RAMP_10", "RAMP_30"),
     *("RAMP_Q", "APF", "MU_PMAX", "MU_PMIN", "MU_QMAX", "MU_QMIN"),
 )
+SUMMED = ("PG", "PMAX", "PMIN")  # over the generators at each bus
+COLUMNS = {"bus": BUS_COLUMNS, "branch": BRANCH_COLUMNS, "gen": GEN_COLUMNS}
 TOPOLOGY = {"F_BUS", "T_BUS", "BR_STATUS", "BUS_I", "BUS_TYPE"}
 
 # What the functions that define those names return, in order.
 DEFINED_BY = {
     "idx_bus": ("PQ", "PV", "REF", "NONE", *BUS_COLUMNS),
+    "idx_gen": (*GEN_COLUMNS[:10], *GEN_COLUMNS[21:], *GEN_COLUMNS[10:21]),
     "idx_brch": (
         *BRANCH_COLUMNS[:11],
         *BRANCH_COLUMNS[13:19],
@@ -31,8 +34,8 @@ DEFINED_BY = {
 def not_of_buses() -> dict[str, str]:
     """For each column that is no attribute of a bus, what it is instead."""
     generators = (
-        "is a column of the generators (mpc.gen), not an attribute of the buses. Add it up for "
-        "each bus, with 0 where there is no generator, and give that table with --values."
+        "is a column of the generators (mpc.gen), of which only PG, PMAX and PMIN are summed by "
+        "bus. Add it up for each bus, and give that table with --values."
     )
     branches = (
         "is a column of the branches (mpc.branch), not an attribute of the buses. "

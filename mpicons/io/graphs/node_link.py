@@ -1,4 +1,4 @@
-"""Node-link JSON, as networkx and D3 write it."""
+"""Node-link JSON, as networkx and D3 write it, and lists of edges alone."""
 
 import json
 import re
@@ -7,14 +7,18 @@ from typing import Any
 from mpicons.graph.csr import Graph
 from mpicons.io.graphs.declared import Declared
 from mpicons.io.graphs.foreign import refuse_foreign
+from mpicons.io.graphs.objects import Columns, ends_of_rows, from_ends
+from mpicons.io.tables.labels import label_array
 from mpicons.io.tables.source import Source, listed, shown
 
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"))
 _SHAPE = '{"nodes": [{"id": 1}, ...], "edges": [{"source": 1, "target": 2}, ...]}'
 
 
-def read(source: Source) -> Graph:
+def read(source: Source, edge_columns: Columns = None) -> Graph:
     document = _parse(source)
+    if isinstance(document, list):
+        return _from_edges_alone(source, document, edge_columns, directed=True)
     directed = False
     for wrapper in ("graph", "elements"):
         if isinstance(document, dict) and "nodes" not in document:
@@ -23,6 +27,9 @@ def read(source: Source) -> Graph:
     keys = [key for key in ("edges", "links") if isinstance(document, dict) and key in document]
     if len(keys) == 2:
         keys = [key for key in keys if document[key]] or keys[:1]
+    if len(keys) == 1 and _has_edges_alone(document, keys[0]):
+        one_way = _is_directed(document, True)
+        return _from_edges_alone(source, document[keys[0]], edge_columns, one_way)
     if len(keys) != 1 or not all(isinstance(document.get(key), list) for key in ("nodes", *keys)):
         refuse_foreign(source)
         found = (
@@ -32,6 +39,8 @@ def read(source: Source) -> Graph:
             f"node-link JSON needs a list of 'nodes' and one of 'edges' or 'links'.{found} "
             f"Save the graph as {_SHAPE}."
         )
+    if edge_columns is not None:
+        raise source.error("--edge-columns applies to JSON without 'nodes'. Leave it out.")
     nodes = [_unwrapped(node) for node in document["nodes"]]
     edges = [_unwrapped(edge) for edge in document[keys[0]]]
     ends = [_ends(source, edge, i) for i, edge in enumerate(edges)]
@@ -56,6 +65,22 @@ def read(source: Source) -> Graph:
         ["took the edges' ends as positions in the list of nodes"] if by_position and ends else []
     )
     return declared.to_graph("node-link JSON", notes=notes)
+
+
+def _has_edges_alone(document: dict[str, Any], key: str) -> bool:
+    """Any other list may be of nodes, which must not be lost."""
+    lists = [name for name, item in document.items() if isinstance(item, list) and item]
+    return lists == [key] and not (document.get("nodes") or document.get("vertices"))
+
+
+def _from_edges_alone(source: Source, edges: list[Any], columns: Columns, directed: bool) -> Graph:
+    edges = [_unwrapped(edge) for edge in edges]
+    ends = ends_of_rows(edges, columns, source.error)
+    for end in ends:
+        if isinstance(end, float) and not end.is_integer():
+            raise source.error(f"{end} is an odd label for a node. Use whole numbers or texts.")
+    labels = label_array([_label(source, end) for end in ends])
+    return from_ends(labels, "a JSON list of edges", directed=directed)
 
 
 def _is_directed(record: Any, inherited: bool) -> bool:

@@ -1,4 +1,4 @@
-"""SciPy's sparse .npz files, and dense matrices saved by NumPy."""
+"""SciPy's sparse .npz files, and dense matrices or edges saved by NumPy."""
 
 import warnings
 from typing import Any
@@ -8,18 +8,34 @@ import numpy as np
 from mpicons.arrays import Array
 from mpicons.graph.csr import Graph
 from mpicons.io.graphs.entries import Entries, nonzero_entries, require_square
+from mpicons.io.graphs.objects import from_array, holds_edges
 from mpicons.io.tables.binary import read_npy, read_npz, real_array
 from mpicons.io.tables.source import Source, listed, shown
 
 
 def read(source: Source) -> Graph:
-    return read_entries(source).to_graph(source)
+    arrays = _arrays(source)
+    if len(arrays) == 1:
+        (array,) = arrays.values()
+        if holds_edges(array, source.name):
+            return from_array(array)
+        if array.ndim == 2 and array.shape.count(2) == 1:
+            raise source.error(
+                f"the array is {len(array)} by {array.shape[1]}, and holds no nodes' numbers. "
+                "Give a square matrix, or edges as integers."
+            )
+    return _entries(source, arrays).to_graph(source)
 
 
 def read_entries(source: Source) -> Entries:
-    if source.is_npy:
-        return _dense(source, read_npy(source))
-    arrays = read_npz(source)
+    return _entries(source, _arrays(source))
+
+
+def _arrays(source: Source) -> dict[str, Array]:
+    return {"": read_npy(source)} if source.is_npy else read_npz(source)
+
+
+def _entries(source: Source, arrays: dict[str, Array]) -> Entries:
     if len(arrays) == 1:
         return _dense(source, *arrays.values())
     if not {"format", "shape", "data"} <= set(arrays):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,8 +13,9 @@ from mpicons.graph.limits import require_room
 from mpicons.io.graphs.declared import attribute_arrays, coordinates_among, mixed_graph
 from mpicons.io.graphs.records import node_number, require_count
 from mpicons.io.tables.labels import label_array
+from mpicons.io.tables.names import pick
 from mpicons.io.tables.numbers import is_number, to_float, whole_number
-from mpicons.io.tables.source import Source, shown
+from mpicons.io.tables.source import Source, listed, shown
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -31,14 +33,16 @@ class _Section:
     def name(self) -> str:
         return self.words[0].lower()
 
+    @property
+    def title(self) -> str:
+        return " ".join(self.words[1:]).strip('"')
 
-def read(source: Source) -> Graph:
-    sections = _sections(source)
+
+def read(source: Source, network: str | int | None = None) -> Graph:
+    sections, notes = _one_network(source, _sections(source), network)
     lists = [section for section in sections if section.name == "*vertices"]
     if not lists:
         raise source.error("there is no *Vertices line. Add it, or name another --format.")
-    if len(lists) > 1:
-        raise source.error("a second network starts here. Keep one in a file.", lists[1].line)
     vertices = lists[0]
     sizes = [whole_number(word) or 0 for word in vertices.words[1:3]]
     if not sizes or not sizes[0]:
@@ -62,7 +66,49 @@ def read(source: Source) -> Graph:
         one_way += [arcs] * (len(found) // 2)
     nodes, how = _nodes(source, vertices, n, [s for s in sections if s.name in _PER_NODE])
     pairs = np.array(ends, np.int64).reshape(-1, 2) - 1
-    return mixed_graph(nodes, pairs, np.array(one_way, bool), [f"read as Pajek{how}"])
+    return mixed_graph(nodes, pairs, np.array(one_way, bool), [f"read as Pajek{how}", *notes])
+
+
+def _one_network(
+    source: Source, sections: list[_Section], wanted: str | int | None
+) -> tuple[list[_Section], list[str]]:
+    """The sections of the chosen network, its vectors among them; and a note."""
+    starts = [i for i, section in enumerate(sections) if section.name == "*vertices"]
+    if not starts or (len(starts) == 1 and wanted is None):
+        return sections, []
+    names = []
+    for number, (before, start) in enumerate(zip([0, *starts], starts), 1):
+        titles = [section.title for section in sections[before:start] if section.name == "*network"]
+        names.append("".join(titles[-1:]) or f"network {number}")
+    if wanted is None:
+        raise source.error(
+            f"a second network starts here. Choose one of {listed(names)} with --network, "
+            "by its name or number.",
+            sections[starts[1]].line,
+        )
+    try:
+        chosen = pick(names, wanted, "--network", "network")
+    except LookupError as error:
+        raise source.error(str(error)) from None
+    if len(starts) == 1:
+        return sections, []
+    own = sections[starts[chosen] : [*starts, None][chosen + 1]]
+    vectors = [section for section in own if section.name in _PER_NODE]
+    if not any(section.name in _PER_NODE for section in sections[: starts[-1]]):
+        vectors = _shared_vectors(sections, whole_number("".join(own[0].words[1:2])))
+    note = f"took the network {shown(names[chosen])}, out of {listed(names)}"
+    return [section for section in own if section.name not in _PER_NODE] + vectors, [note]
+
+
+def _shared_vectors(sections: list[_Section], size: int | None) -> list[_Section]:
+    """Pajek saves vectors after all the networks. Those of this size that a name tells apart."""
+    vectors = [
+        section
+        for section in sections
+        if section.name in _PER_NODE and sum(len(text.split()) for _, text in section.rows) == size
+    ]
+    uses = Counter(section.title for section in vectors)
+    return [section for section in vectors if uses[section.title] == 1]
 
 
 def _sections(source: Source) -> list[_Section]:
@@ -150,7 +196,7 @@ def _nodes(
     records = [described.get(node, {}) for node in range(1, n + 1)] if described else []
     attributes = attribute_arrays(records) if records else {}
     for i, section in enumerate(vectors):
-        name = " ".join(section.words[1:]).strip('"') or f"{section.name[1:]} {i + 1}"
+        name = section.title or f"{section.name[1:]} {i + 1}"
         attributes[name] = np.array(_numbers(source, section, n))
     numbers, coordinates = np.arange(1, n + 1), coordinates_among(attributes)
     if "label" not in attributes:

@@ -18,7 +18,7 @@ _MARKED_LINE = re.compile(r"\s*(#|%|//)\w")
 
 def open_table(source: Source, hints: Sequence[str | int]) -> Table:
     """The table, in which two tuples that open a row, as in a networkx grid, are two cells."""
-    found = None if source.is_workbook else _TWO_TUPLES.search(source.data[: 2**12])
+    found = None if source.has_cells else _TWO_TUPLES.search(source.data[: 2**12])
     if found is None or b"," not in found[1]:
         return read_table(source, hints)
     quoted = _TWO_TUPLES.sub(rb'"\1"\2"\3"', source.data)
