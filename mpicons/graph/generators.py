@@ -11,7 +11,9 @@ from mpicons.arrays import Ints, offsets
 from mpicons.errors import InputError
 from mpicons.graph.components import component_of
 from mpicons.graph.csr import Nodes, from_edges
+from mpicons.graph.families import Exponential, Hypercube, RandomFamily
 from mpicons.graph.geometric import pairs_within
+from mpicons.graph.partition import span
 from mpicons.graph.rows import Rows
 
 FORMS = {
@@ -22,11 +24,13 @@ FORMS = {
     "star": "star:N",
     "complete": "complete:N",
     "rgg": "rgg:N[,radius=R]",
+    "exponential": "exponential:N",
+    "hypercube": "hypercube:D",
+    "regular": "regular:N[,degree=D]",
+    "small-world": "small-world:N[,degree=D][,p=P]",
+    "attachment": "attachment:N[,links=M]",
+    "erdos-renyi": "erdos-renyi:N[,p=P]",
 }
-
-
-def _span(count: int, part: int, parts: int) -> Ints:
-    return np.arange(count * part // parts, count * (part + 1) // parts)
 
 
 def _tiling(shape: tuple[int, ...], parts: int) -> tuple[int, ...] | None:
@@ -61,10 +65,10 @@ class Lattice:
     def _ids(self, part: int, parts: int) -> Ints:
         tiles = _tiling(self.shape, parts)
         if tiles is None:
-            return _span(self.n_nodes, part, parts)
+            return span(self.n_nodes, part, parts)
         ids = np.zeros(1, np.int64)
         for side, place, count in zip(self.shape, np.unravel_index(part, tiles), tiles):
-            ids = (ids[:, None] * side + _span(side, int(place), count)).ravel()
+            ids = (ids[:, None] * side + span(side, int(place), count)).ravel()
         return ids
 
     def rows(self, part: int, parts: int) -> Rows:
@@ -98,7 +102,7 @@ class Star:
         return self.n_nodes - 1
 
     def rows(self, part: int, parts: int) -> Rows:
-        ids = _span(self.n_nodes, part, parts)
+        ids = span(self.n_nodes, part, parts)
         indptr = offsets(np.where(ids == 0, self.n_edges, 1))
         neighbors = np.zeros(indptr[-1], np.int64)
         if len(ids) and ids[0] == 0:
@@ -116,7 +120,7 @@ class Complete:
         return self.n_nodes * (self.n_nodes - 1) // 2
 
     def rows(self, part: int, parts: int) -> Rows:
-        ids = _span(self.n_nodes, part, parts)
+        ids = span(self.n_nodes, part, parts)
         others = np.arange(self.n_nodes - 1)
         neighbors = (others + (others >= ids[:, None])).ravel()
         return Rows(ids, np.arange(len(ids) + 1) * len(others), neighbors)
@@ -180,34 +184,53 @@ class Geometric:
         return rows if parts == 1 else rows.take(np.flatnonzero(owned))
 
 
-Generator = Lattice | Star | Complete | Geometric
+Generator = Lattice | Star | Complete | Geometric | Exponential | Hypercube | RandomFamily
+
+_BY_SIZE = {"star": Star, "complete": Complete, "exponential": Exponential, "hypercube": Hypercube}
 
 
 def parse(text: str, seed: int) -> Generator | None:
     """The generator that the text names, or None if it does not begin like one."""
-    kind, colon, size = text.partition(":")
+    kind, colon, rest = text.partition(":")
     if not colon or kind not in FORMS:
         return None
-    size, _, extra = size.partition(",")
-    wrong = InputError(f"Cannot read the graph {text!r}. Write {FORMS[kind]}, with sizes from 1.")
-    if not re.fullmatch(r"[0-9]{1,30}(x[0-9]{1,30})*", size) or (extra and kind != "rgg"):
-        raise wrong
+    try:
+        return _generator(kind, *rest.removesuffix(",").split(","), seed=seed)
+    except InputError as needs:
+        raise InputError(
+            f"Cannot read the graph {text!r}. Write {FORMS[kind]}, with {needs}."
+        ) from None
+
+
+def _generator(kind: str, size: str, *extras: str, seed: int) -> Generator:
+    """An InputError says what the text needs."""
+    if not re.fullmatch(r"[0-9]{1,30}(x[0-9]{1,30})*", size):
+        raise InputError("sizes from 1")
     shape = tuple(map(int, size.split("x")))
     if min(shape) < 1 or len(shape) not in ((2, 3) if kind in ("grid", "torus") else (1,)):
-        raise wrong
-    if kind == "star":
-        return Star(shape[0])
-    if kind == "complete":
-        return Complete(shape[0])
-    if kind != "rgg":
+        raise InputError("sizes from 1")
+    given = _named_numbers(extras, re.findall(r",(\w+)=", FORMS[kind]))
+    if kind in ("chain", "ring", "grid", "torus"):
         return Lattice(shape, wraps=kind in ("ring", "torus"))
-    if not extra:
-        return Geometric(shape[0], None, seed)
-    name, _, number = extra.partition("=")
-    try:
-        radius = float(number)
-    except ValueError:
-        raise wrong from None
-    if name.strip() != "radius" or not 0 < radius < math.inf:
-        raise InputError(f"Cannot read the graph {text!r}. Write {FORMS[kind]}, with R above 0.")
-    return Geometric(shape[0], radius, seed)
+    if kind == "hypercube" and shape[0] > 40:
+        raise InputError("D up to 40, since it has 2^D nodes")
+    if kind in _BY_SIZE:
+        return _BY_SIZE[kind](shape[0])
+    if kind != "rgg":
+        return RandomFamily.of(kind, shape[0], given, seed)
+    if not 0 < given.get("radius", 1) < math.inf:
+        raise InputError("R above 0")
+    return Geometric(shape[0], given.get("radius"), seed)
+
+
+def _named_numbers(extras: tuple[str, ...], known: list[str]) -> dict[str, float]:
+    given: dict[str, float] = {}
+    for extra in extras:
+        name, _, number = map(str.strip, extra.partition("="))
+        if name not in known or name in given:
+            raise InputError("nothing else")
+        try:
+            given[name] = float(number)
+        except ValueError:
+            raise InputError(f"a number after {name}=") from None
+    return given

@@ -8,6 +8,11 @@ from mpicons.arrays import Ints
 from mpicons.graph.rows import Rows
 
 
+def span(count: int, part: int, parts: int) -> Ints:
+    """One of some nearly equal runs of the numbers below `count`."""
+    return np.arange(count * part // parts, count * (part + 1) // parts)
+
+
 def partition(rows: Rows, parts: int) -> Ints:
     """The part of each row. No part is empty unless there are more parts than rows."""
     n = len(rows.ids)

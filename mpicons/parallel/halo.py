@@ -93,6 +93,10 @@ class Halo:
         self.messages = self.bytes = 0
         """Sent so far by all the ranks together. Each rank knows, since all follow one plan."""
 
+    def spans(self) -> list[tuple[int, slice, slice]]:
+        """Each neighbour rank, with its part of the rows that are sent and of the ghosts."""
+        return list(zip(self.neighbor_ranks, self._sends, self._receives))
+
     def _channel(self, tag: int, width: int) -> Channel:
         channel = self._channels.pop((tag, width), None)
         if channel is None:

@@ -1,0 +1,273 @@
+"""Running the calls of one rank in order, and ending them alike on both ends of each link.
+
+A rank that fails tells its neighbours in the place of its next message, so that they raise too.
+"""
+
+import contextlib
+import hashlib
+import sys
+from collections import deque
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Array
+from mpicons.errors import InputError
+from mpicons.kernels.stencil import FEW_ENTRIES, pull
+from mpicons.mixing.bundles import Bundle
+from mpicons.mixing.maps import Neighbors, Product, Rounds
+from mpicons.mixing.routes import Route
+from mpicons.parallel.team import Team
+from mpicons.parallel.transfer import Mismatch, Transfer
+from mpicons.parallel.wire import Wire
+from mpicons.rounds.mixer import forced_kernel
+
+Shortcut = Callable[[Array, Array | None], Array]
+
+PLANS_KEPT, SHORTCUTS_KEPT = 64, 16
+# Work is counted in values times entries. A round this large is compiled at once, and smaller ones
+# when NumPy has spent about as long on them as Numba takes to load.
+LARGE_ROUND, BREAK_EVEN, ROUND_OVERHEAD = 5e5, 2e8, 4000
+_FAILED = "failed: "
+
+
+def _described(label: str, form: tuple[Any, ...]) -> str:
+    arrays = (
+        f"x{path} {dtype} ({', '.join(['n', *map(str, shape)])})" for path, dtype, shape in form
+    )
+    return f"{label} of {', '.join(arrays)}" if form else label
+
+
+def _explained(mismatch: Mismatch, mine: str) -> InputError:
+    theirs = next(iter(mismatch.texts.values()))
+    if not mismatch.in_step:
+        return InputError(
+            "A neighbour's message belongs to another call: the ranks have made different calls, "
+            "or send= and weights= did not agree. Mend that, and make a new Network."
+        )
+    if theirs.startswith(_FAILED):
+        return InputError(f"The call failed on another rank, which says: {theirs[len(_FAILED) :]}…")
+    if mine.startswith(theirs) and "send=" in mine:
+        return InputError(
+            "Either send= and weights= do not agree on a link between two ranks, or x differs. "
+            "A node must send exactly where its neighbour's weight for it is not 0."
+        )
+    return InputError(
+        f"The ranks' calls differ: here {mine[:200]}, and on a neighbour {theirs}. "
+        "Make the same call on every rank, with the same shapes, dtypes and keys."
+    )
+
+
+class Pending:
+    """A `start_mix` that is under way."""
+
+    def __init__(self, calls: "Calls", bundle: Bundle, rest: Callable[[], None], rounds: int):
+        self._calls, self._rest, self._rounds = calls, rest, rounds
+        self._bundle: Bundle | None = bundle
+        self._error: InputError | None = None
+        self._result: Any = None
+        self._finished = False
+
+    def wait(self) -> Any:
+        """Neighbor-collective. What `mix` would have returned; the same again if called twice."""
+        while not self._finished:
+            self._calls.finish_oldest()
+        if self._error is not None:
+            raise self._error
+        if self._bundle is not None:
+            self._result, self._bundle = self._bundle.result(), None
+        return self._result
+
+    def _end(self, error: InputError | None) -> None:
+        self._error, self._finished, self._rest = error, True, lambda: None
+
+
+class Calls:
+    def __init__(self, team: Team) -> None:
+        """Collective."""
+        self._wire = Wire(team)
+        self._plans: dict[Any, tuple[Transfer, str]] = {}
+        self._shortcut_plans: dict[Any, Transfer] = {}
+        self.shortcuts: dict[Any, Shortcut] = {}
+        """By shape and dtype: one round of the network's W on a plain array, with no checks."""
+        self.pending: deque[Pending] = deque()
+        self._forced = forced_kernel()
+        self._work = 0.0
+
+    def _compiles(self, entries: int, width: int) -> bool:
+        """Each rank chooses for itself, since the bits are the same."""
+        if self._forced or entries <= FEW_ENTRIES:
+            return self._forced == "numba"
+        self._work += BREAK_EVEN if entries * width >= LARGE_ROUND else entries * width
+        self._work += ROUND_OVERHEAD
+        return self._work >= BREAK_EVEN
+
+    def _plan(self, route: Route, label: str, bundle: Bundle) -> tuple[Transfer, str]:
+        text = _described(label, bundle.form)
+        signature = int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:7])
+        parts = [(table.shape[1], table.dtype) for table in bundle.inputs]
+        return Transfer(self._wire, route.sends, route.receives, parts, signature, text), text
+
+    def _keep(self, key: Any, plan: tuple[Transfer, str]) -> None:
+        if key in self._plans or len(self._plans) >= PLANS_KEPT:
+            self._plans.pop(key if key in self._plans else next(iter(self._plans)))[0].free()
+        self._plans[key] = plan
+
+    def start(
+        self,
+        label: str,
+        step: Product | Neighbors,
+        bundle: Bundle,
+        series: Rounds,
+        rounds: int,
+        overlapped: bool,
+    ) -> Pending:
+        """Neighbor-collective. Send the first round. `label` says all that shapes the call."""
+        while self.pending and (not overlapped or self.pending[-1]._rounds > 1):
+            self.finish_oldest()
+        route, call = step.route, self.count()
+        key = route, label, bundle.form
+        transfer, text = plan = self._plans.pop(key, None) or self._plan(route, label, bundle)
+        entries = len(route.stencil.columns) if isinstance(step, Product) else 0
+        width = sum(table.shape[1] for table in bundle.inputs)
+        transfer.begin(series.sources, call, all_at_once=overlapped)
+
+        def rest() -> None:
+            for done in range(rounds):
+                if done:
+                    transfer.begin(series.sources, call)
+                compiled = self._compiles(entries, width)
+                try:
+                    for part, start, ghosts in transfer.pieces():
+                        x, out = series.sources[part], series.targets[part]
+                        step.apply(x, ghosts, out, start, compiled)
+                except Mismatch as mismatch:
+                    transfer.free()
+                    error = _explained(mismatch, text)
+                    if done + 1 < rounds:
+                        self._tell(route, call, error, but=mismatch.texts)
+                    raise error from None
+                series.advance()
+            self._keep(key, plan)
+
+        self.pending.append(Pending(self, bundle, rest, rounds))
+        return self.pending[-1]
+
+    def count(self) -> int:
+        """The number of a new call."""
+        self._wire.call += 1
+        return self._wire.call
+
+    def finish_oldest(self) -> None:
+        """Neighbor-collective. Messages are read in the order in which they were sent."""
+        oldest = self.pending.popleft()
+        try:
+            with np.errstate(all="ignore"):
+                oldest._rest()
+        except InputError as error:
+            oldest._end(error)
+        except BaseException:
+            self._wire.abandon(oldest._rest)
+            oldest._end(InputError("This call was interrupted. Make a new Network."))
+            raise
+        else:
+            oldest._end(None)
+
+    def refuse(self, route: Route | None, error: InputError) -> None:
+        """Neighbor-collective. In the place of a call that this rank cannot make."""
+        while self.pending:
+            self.finish_oldest()
+        call = self.count()
+        if route is not None:
+            self._tell(route, call, error)
+
+    def _tell(self, route: Route, call: int, error: InputError, but: Collection[int] = ()) -> None:
+        sends = [lane for lane in route.sends if lane.rank not in but]
+        receives = [lane for lane in route.receives if lane.rank not in but]
+        reason = str(error).rpartition("which says: ")[2]
+        transfer = Transfer(self._wire, sends, receives, [], 0, _FAILED + reason)
+        transfer.begin([], call)
+        with contextlib.suppress(Mismatch):
+            list(transfer.pieces())
+        transfer.free()
+
+    def add_shortcut(self, label: str, step: Product, bundle: Bundle, like: Array) -> None:
+        if len(self.shortcuts) >= SHORTCUTS_KEPT:
+            oldest = next(iter(self.shortcuts))
+            del self.shortcuts[oldest]
+            self._shortcut_plans.pop(oldest).free()
+        key = like.shape, like.dtype
+        self._shortcut_plans[key], text = self._plan(step.route, label, bundle)
+        self.shortcuts[key] = self._shortcut(self._shortcut_plans[key], text, step, like)
+
+    def _shortcut(self, transfer: Transfer, text: str, step: Product, like: Array) -> Shortcut:
+        shape, dtype, columns = like.shape, like.dtype, step.route.stencil.columns
+        flat = len(like), like.size // len(like)
+        weights, keep = step.coefficients(dtype.char)
+        swap, ghosts, add = transfer.swap, transfer.ghosts, np.add
+
+        def any_rows(x: Array, out: Array | None) -> Array:
+            result = np.empty(shape, dtype) if out is None else out
+            table, into = x.reshape(flat), result.reshape(flat)
+            compiled = self._compiles(len(columns), flat[1])
+            try:
+                if transfer.short:
+                    swap(table)
+                    step.apply(table, ghosts, into, 0, compiled)
+                else:
+                    transfer.begin([table], self.count())
+                    with np.errstate(all="ignore"):
+                        for _, start, arrived in transfer.pieces():
+                            step.apply(table, arrived, into, start, compiled)
+            except Mismatch as mismatch:
+                raise _explained(mismatch, text) from None
+            return result
+
+        if not (transfer.short and len(like) == 1 and len(columns) and len(keep) == 0):
+            return any_rows
+        links = [
+            (ghosts[column - 1].reshape(shape), np.full(shape, weight))
+            for column, weight in zip(columns, weights)
+        ]
+        total, term, two_axes = np.empty_like(like), np.empty_like(like), like.ndim == 2
+
+        def one_short_row(x: Array, out: Array | None) -> Array:
+            try:
+                swap(x if two_axes else x.reshape(flat))
+            except Mismatch as mismatch:
+                raise _explained(mismatch, text) from None
+            pull(x, links, total, term)
+            return add(x, total, out)
+
+        return one_short_row
+
+    def close(self) -> None:
+        """Calls under way are finished; but not while an exception is, which must not wait."""
+        if self.pending and sys.exc_info()[1] is not None:
+            self._wire.abandon([pending._rest for pending in self.pending])
+            while self.pending:
+                self.pending.pop()._end(InputError("This Network is closed. Make a new one."))
+        while self.pending:
+            self.finish_oldest()
+        for transfer, _ in self._plans.values():
+            transfer.free()
+        for transfer in self._shortcut_plans.values():
+            transfer.free()
+        self.shortcuts.clear()
+        self._plans.clear()
+        self._wire.close()
+
+
+class Refusal:
+    """Around the checks of a call. Without a route, it is not known who waits for this rank."""
+
+    def __init__(self, calls: Calls, route: Route | None) -> None:
+        self._calls, self.route = calls, route
+
+    def __enter__(self) -> "Refusal":
+        return self
+
+    def __exit__(self, _: object, error: object, __: object) -> None:
+        if isinstance(error, InputError):
+            self._calls.refuse(self.route, error)

@@ -1,0 +1,223 @@
+"""One round's messages on a `Wire`, planned once for a set of shapes and dtypes."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpicons.arrays import Array, Ints
+from mpicons.parallel.wire import (
+    CALL,
+    FOLLOWING,
+    HEADER_BYTES,
+    HEADER_TAG,
+    SHORT_BYTES,
+    SIGNATURE,
+    TEXT_START,
+    Wire,
+)
+from mpicons.parallel.world import mpi
+
+PIECE_BYTES = 2**19  # of a long row in one message
+AHEAD = 1  # pieces that may arrive while one is in use
+PATIENCE = 0.002  # seconds
+
+
+class Lane(NamedTuple):
+    """What goes to one neighbour rank, or comes from it."""
+
+    rank: int
+    rows: Ints
+    """Owned rows to send, or consecutive ghost rows to fill."""
+    mark: int = 0
+    """A checksum that both ends must reach."""
+
+
+class Piece(NamedTuple):
+    """Some columns of one array."""
+
+    part: int
+    start: int
+    stop: int
+    dtype: Any
+    by_row: bool
+    """Each row is a message, sent from where it lies. Otherwise a lane's rows are packed."""
+
+
+class Mismatch(Exception):
+    """Some neighbours sent something else. All the round's messages have been cleared away."""
+
+    def __init__(self, texts: dict[int, str], in_step: bool) -> None:
+        self.texts, self.in_step = texts, in_step
+
+
+def _cut(parts: Sequence[tuple[int, Any]]) -> Iterator[Piece]:
+    for part, (width, dtype) in enumerate(parts):
+        size = width * dtype.itemsize
+        step = -(-width // -(-size // PIECE_BYTES)) if size else 1
+        for start in range(0, width, step):
+            yield Piece(part, start, min(width, start + step), dtype, size > SHORT_BYTES)
+
+
+class Transfer:
+    """A round is `begin`, and then all of `pieces`; or just `swap`, if the transfer is `short`."""
+
+    def __init__(
+        self,
+        wire: Wire,
+        sends: Sequence[Lane],
+        receives: Sequence[Lane],
+        parts: Sequence[tuple[int, Any]],
+        signature: int,
+        text: str,
+    ) -> None:
+        """`parts` has the width and dtype of each array. `signature` must cover them."""
+        self._wire, self._signature = wire, signature
+        self._pieces = list(_cut(parts))
+        self._n_ghosts = sum(len(lane.rows) for lane in receives)
+        self._alone = len({lane.rank for lane in (*sends, *receives)}) < 2
+        self._packed = len(self._pieces) == 1 and not self._pieces[0].by_row
+        width, dtype = parts[self._pieces[0].part] if self._packed else (0, np.dtype(float))
+        self.ghosts = np.empty((self._n_ghosts, width), dtype)
+        """Where the rows of a short transfer arrive."""
+
+        def riding(lane: Lane) -> int:
+            size = len(lane.rows) * width * dtype.itemsize
+            return size if size <= SHORT_BYTES else 0
+
+        self._sends = [lane for lane in sends if not riding(lane)]
+        self._receives = [lane for lane in receives if not riding(lane)]
+        self.short = self._packed and not self._sends and not self._receives
+
+        self._outboxes: list[tuple[memoryview, Ints, Array | None]] = []
+        self._header_sends = []
+        said = np.frombuffer(text.encode(errors="replace")[: HEADER_BYTES - TEXT_START], np.uint8)
+        for lane in sends:
+            data = np.zeros(HEADER_BYTES + riding(lane), np.uint8)
+            data[TEXT_START : TEXT_START + len(said)] = said
+            words = data[:TEXT_START].data.cast("q")
+            words[SIGNATURE] = signature ^ lane.mark
+            rows = data[HEADER_BYTES:].view(dtype).reshape(-1, width) if riding(lane) else None
+            if rows is None:
+                words[FOLLOWING] = sum(len(lane.rows) if p.by_row else 1 for p in self._pieces)
+            self._outboxes.append((words, lane.rows, rows))
+            self._header_sends.append(wire.comm.Send_init(data, lane.rank, HEADER_TAG))
+
+        self._inboxes, self._header_receives = [], []
+        for lane in receives:
+            data, words, request = wire.inbox(lane.rank)
+            place = self.ghosts[lane.rows[0] :].reshape(-1).view(np.uint8)[: riding(lane)].data
+            arrived = data[HEADER_BYTES : HEADER_BYTES + riding(lane)].data
+            self._inboxes.append((lane.rank, words, signature ^ lane.mark, place, arrived))
+            self._header_receives.append(request)
+        self._headers = self._header_receives + self._header_sends
+        self._start, self._done = mpi().Prequest.Startall, mpi().Prequest.Testall
+
+        self._call = 0
+        self._listening = self._receives
+        self._sent: list[list[Any]] = []
+        self._posted: deque[tuple[Array | None, Array, list[tuple[int, Any]]]] = deque()
+        self._n_posted = 0
+
+    def swap(self, x: Array) -> None:
+        """Neighbor-collective. A whole call of one short round, which fills `ghosts`."""
+        call = self._wire.call = self._wire.call + 1
+        for words, rows, packed in self._outboxes:
+            words[0] = call  # CALL and SIGNATURE, without the look-ups
+            x.take(rows, 0, packed, "clip")
+        headers = self._headers
+        self._start(headers)
+        while not self._done(headers):
+            os.sched_yield()
+        for _, words, signature, place, arrived in self._inboxes:
+            if words[0] != call or words[1] != signature:
+                self._call, self._sent = call, []
+                raise self._clear_away()
+            place[:] = arrived
+
+    def begin(self, parts: Sequence[Array], call: int, *, all_at_once: bool = False) -> None:
+        """Neighbor-collective. Send C-contiguous arrays, whose pieces must stay until they come up."""
+        self._call, self._listening, self._n_posted = call, self._receives, 0
+        for words, rows, packed in self._outboxes:
+            words[CALL] = call
+            if packed is not None:
+                parts[self._pieces[0].part].take(rows, 0, packed, "clip")
+        self._start(self._header_sends)
+        self._post(len(self._pieces) if all_at_once else 1 + AHEAD)
+        self._sent = [[] for _ in self._pieces]
+        for rank, rows, mark in self._sends:
+            send, tag = self._wire.comm.Isend, self._wire.tag(call, self._signature ^ mark)
+            for (part, start, stop, _, by_row), sent in zip(self._pieces, self._sent):
+                if by_row:
+                    sent += [send(parts[part][i, start:stop], rank, tag) for i in rows.tolist()]
+                else:
+                    sent.append(send(parts[part].take(rows, 0), rank, tag))
+
+    def pieces(self) -> Iterator[tuple[int, int, Array]]:
+        """Neighbor-collective. Each piece's array, first column and ghosts, once it has left too."""
+        self._start(self._header_receives)
+        self._wait(self._headers)
+        for _, words, signature, place, arrived in self._inboxes:
+            if words[CALL] != self._call or words[SIGNATURE] != signature:
+                raise self._clear_away()
+            place[:] = arrived
+        for number, (piece, requests) in enumerate(zip(self._pieces, self._sent)):
+            self._post(number + 1 + AHEAD)
+            buffer, ghosts, receives = self._posted.popleft()
+            self._wait(requests + [request for _, request in receives])
+            yield piece.part, piece.start, ghosts
+            if buffer is not None:
+                self._wire.give_back(buffer)
+        self._sent = []
+
+    def _post(self, count: int) -> None:
+        """Be ready for the first so many pieces."""
+        wire = self._wire
+        for _, start, stop, dtype, by_row in self._pieces[self._n_posted : count]:
+            buffer, ghosts, receives = None, self.ghosts, []
+            if not self._packed:
+                buffer = wire.borrow(self._n_ghosts * (stop - start) * dtype.itemsize)
+                ghosts = np.ndarray((self._n_ghosts, stop - start), dtype, buffer)
+            for rank, rows, mark in self._listening:
+                tag = wire.tag(self._call, self._signature ^ mark)
+                for place in rows.tolist() if by_row else [slice(rows[0], rows[-1] + 1)]:
+                    receives.append((rank, wire.comm.Irecv(ghosts[place], rank, tag)))
+            self._posted.append((buffer, ghosts, receives))
+            self._n_posted += 1
+
+    def _wait(self, requests: list[Any]) -> None:
+        """If a neighbour is late, take all that the others send, or they would wait for it too."""
+        since = 0.0
+        while not self._done(requests):
+            os.sched_yield()
+            if not self._alone and self._n_posted < len(self._pieces):
+                since = since or time.monotonic()
+                if time.monotonic() - since > PATIENCE:
+                    self._post(len(self._pieces))
+
+    def _clear_away(self) -> Mismatch:
+        """Finish the round with the neighbours that agree, and drop what the others sent."""
+        calls = {
+            rank: words[CALL]
+            for rank, words, signature, _, _ in self._inboxes
+            if words[CALL] != self._call or words[SIGNATURE] != signature
+        }
+        self._listening = [lane for lane in self._receives if lane.rank not in calls]
+        if not self.short:
+            self._post(len(self._pieces))
+        receives = [pair for _, _, pairs in self._posted for pair in pairs]
+        for rank, request in receives:
+            if rank in calls:
+                request.Cancel()
+        texts = {rank: self._wire.discard(rank) for rank in calls}
+        sends = [request for sent in self._sent for request in sent]
+        self._wait([request for _, request in receives] + sends)
+        self._posted.clear()
+        return Mismatch(texts, set(calls.values()) == {self._call})
+
+    def free(self) -> None:
+        while self._header_sends and not mpi().Is_finalized():
+            self._header_sends.pop().Free()
