@@ -19,7 +19,8 @@ from mpicons.version import __version__
 COMMANDS = {
     "run": "average values over a graph (the word `run` may be left out)",
     "track": "follow the mean of readings that change by time step",
-    "spectrum": "estimate the gap, and predict the rounds",
+    "spectrum": "estimate the gap, predict the rounds, and suggest links",
+    "design": "write weights and a fixed schedule for devices, as JSON or a C header",
     "compare": "run several methods on one graph",
     "partition": "cut a graph once, into a folder that later jobs load quickly",
     "paper": "reproduce the figures of Oreshkin, Coates and Rabbat",

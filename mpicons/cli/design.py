@@ -1,0 +1,83 @@
+"""Write all that devices need to average with no estimation: weights, a schedule and a test.
+
+The design is worked out centrally, on rank 0.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from mpicons.cli import arguments as groups
+from mpicons.cli import summary
+from mpicons.cli.job import Job
+from mpicons.errors import InputError, counted, require_choice
+from mpicons.internal import InternalNetwork
+from mpicons.io.design import ENDINGS, write_design
+from mpicons.methods import METHODS
+from mpicons.methods.two_tap import TwoTap
+from mpicons.options import RUN_OPTIONS, Options
+from mpicons.study.design import DESIGNABLE, Request, make_design
+from mpicons.study.whole import gather_whole
+
+EXAMPLES = """
+  python -m mpicons design sensors.csv --radius 30 --tol 1e-6 --out design.json
+  python -m mpicons design grid:8x8 --weights funnel --out design.h
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    groups.add_graph(parser)
+    groups.add_options(
+        parser.add_argument_group("schedule"),
+        method="auto, Chebyshev's schedule (default); two-tap; or plain",
+        tol="the error to reach at every node, over the first spread (1e-8)",
+        max_rounds="refuse a design that needs more (10,000,000)",
+    )
+    add = groups.add_output(parser).add_argument
+    add("--out", metavar="FILE", type=Path, required=True, help=".json, or .h for a C header")
+
+
+def _lines(facts: dict[str, Any], out: Path) -> list[tuple[str, str]]:
+    method = f"{facts['method']}, {facts['weights']} weights; gap {facts['gap']:g}"
+    rounds = f"{counted(facts['rounds'], 'round')} for a tolerance of {facts['tol']:g}"
+    verdict = "proven for any readings, in exact arithmetic"
+    return [
+        ("method", f"{method}; designed centrally"),
+        ("rounds", f"{rounds}; {verdict if facts['proven'] else 'estimated: ' + facts['doubt']}"),
+        ("rounding", f"doubles add up to about {facts['rounding']:.1e} of the largest |reading|"),
+        ("messages", f"{counted(facts['columns'], 'number')} a round from each node"),
+        ("design", str(out)),
+    ]
+
+
+def execute(arguments: argparse.Namespace, job: Job) -> int:
+    team, given = job.team, groups.keywords(arguments)
+    options = Options(**{name: given.pop(name) for name in RUN_OPTIONS if name in given})
+    names = [method.name for method in DESIGNABLE]
+    require_choice("--method", options.method or names[0], names)
+    method = METHODS[options.method or names[0]]
+    if options.tol == 0:
+        raise InputError("No fixed number of rounds reaches --tol 0. Give a number above 0.")
+    groups.check_outputs(team, argparse.Namespace(**vars(arguments), values=None), out=ENDINGS)
+    with InternalNetwork(arguments.graph, comm=team.comm, seed=options.seed, **given) as net:
+        weights = net.weights
+        if method is TwoTap and any(team.allgather(weights.mass is not None)):
+            raise InputError(
+                f"--method {method.name} needs a symmetric W, and --weights {weights.name} is not "
+                "one. Use --method auto."
+            )
+        low = team.broadcast(weights.low, net.graph.first_worker)
+        request = Request(method, options, weights.name, weights.stochastic, low)
+        whole: Any = gather_whole(net)
+
+    def work() -> dict[str, Any]:
+        design = make_design(whole, request)
+        write_design(arguments.out, design)
+        return design.facts()
+
+    facts = team.on_root(work)
+    if facts and arguments.json:
+        job.console.json(summary.network_report(net) | facts)
+    elif facts and not arguments.quiet:
+        job.console.facts(summary.graph_lines(arguments.graph, net) + _lines(facts, arguments.out))
+    return 0

@@ -1,0 +1,163 @@
+"""A fixed schedule for devices, with the rounds that reach a tolerance. It is made on one rank.
+
+`docs/devices.md` derives the bound.
+"""
+
+import bisect
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpicons import seeded, theory
+from mpicons.arrays import Floats, Ints
+from mpicons.distribute.central import each_component
+from mpicons.errors import InputError, warn
+from mpicons.graph.block import Block
+from mpicons.graph.rows import Rows
+from mpicons.io.design import Design
+from mpicons.kernels.base import Batch, Matrix
+from mpicons.kernels.choice import two_tap_kernel
+from mpicons.methods.auto import Auto
+from mpicons.methods.base import Method
+from mpicons.methods.plain import Plain
+from mpicons.methods.two_tap import TwoTap
+from mpicons.options import Options
+from mpicons.rounds.mixer import BREAK_EVEN, ROUND_OVERHEAD, forced_kernel
+from mpicons.study.enclosure import EPSILON, Enclosure, enclose
+from mpicons.study.polynomials import ChebyshevPolynomial, ConstantPolynomial, Polynomial
+
+DESIGNABLE = Auto, TwoTap, Plain
+
+
+@dataclass(frozen=True)
+class Request:
+    method: type[Method]
+    options: Options
+    weights: str
+    stochastic: bool
+    low: Floats
+    """By component, as in `Weights`."""
+
+
+def _spectrum(whole: Rows, request: Request) -> tuple[Enclosure, float]:
+    """What holds for all components, and the least `Weights.low`."""
+    symmetric = request.method is not Auto and "mass" not in whole.node_data
+    found, low = Enclosure(1.0, 0.0, True), 0.0
+    for number, rows, _ in each_component(whole):
+        low = min(low, float(request.low[number]))
+        gap, lowest, verified = enclose(rows, request.low[number], request.stochastic, symmetric)
+        found = Enclosure(
+            min(gap, found.gap), min(float(lowest), found.lowest), verified and found.verified
+        )
+    return found._replace(gap=min(found.gap, 0.999)), low
+
+
+def _polynomial(method: type[Method], gap: float, low: float, ratio: bool) -> Polynomial:
+    if method is Auto:
+        return ChebyshevPolynomial(gap, low)
+    if method is Plain:
+        return ConstantPolynomial(0.0, 0.5 if ratio else 1.0)
+    best = theory.two_tap(gap)
+    return ConstantPolynomial(best.a, best.b)
+
+
+def _exposure(whole: Rows) -> float:
+    """The most by which a mode's factor is multiplied in a node's error, over the first spread."""
+    parts = [rows for _, rows, _ in each_component(whole)]
+    if "mass" not in whole.node_data:
+        return max((math.sqrt(len(rows.ids)) / 2 for rows in parts), default=0.0)
+    masses = [rows.node_data["mass"] for rows in parts]
+    by_part = [math.sqrt(math.fsum(1 / m) / m.min()) * math.fsum(m) / len(m) for m in masses]
+    return max(by_part, default=0.0)
+
+
+def _rounds(whole: Rows, polynomial: Polynomial, spectrum: Enclosure, options: Options) -> int:
+    """Enough for the tolerance, in exact arithmetic."""
+    exposure, tol = _exposure(whole), options.tol
+    if exposure == 0 or tol >= 1:
+        return 0
+    wanted = tol / (1 + tol) if "mass" in whole.node_data else tol
+    limit = theory.log(wanted) - theory.log(exposure) - 1e-6
+
+    def enough(rounds: int) -> bool:
+        return polynomial.log_largest(rounds, spectrum.gap, spectrum.lowest) <= limit
+
+    rounds = bisect.bisect_left(range(2**50), True, lo=1, key=enough)
+    if rounds > options.max_rounds:
+        faster = "" if isinstance(polynomial, ChebyshevPolynomial) else ", or use --method auto"
+        raise InputError(
+            f"The design needs {rounds:,} rounds, and --max-rounds is {options.max_rounds:,}. "
+            f"Raise that or --tol{faster}."
+        )
+    return rounds
+
+
+def _rounding(whole: Rows, a: list[float]) -> float:
+    """`Method.roundings` for a device, which never recentres; over the largest |reading|."""
+    carry = 1 / (1 - max(a, default=0.0))
+    crowding = max(1.0, len(whole.neighbors) / len(whole.ids) / 32)
+    columns = 2 if "mass" in whole.node_data else 1
+    return EPSILON * (len(a) * (3 + carry / 32) + 4 * carry) * crowding * columns
+
+
+def _replay(whole: Rows, readings: Floats, a: list[float], b: list[float]) -> Floats:
+    """Each node's estimate after the rounds, from the kernel that every run uses."""
+    none, columns = whole.ids[:0], whole.neighbors.astype(np.int32)
+    block = Block(whole.ids, none, whole.indptr, columns, none, {}, {}, 1)
+    mass = whole.node_data.get("mass")
+    start = readings[:, None] if mass is None else np.column_stack([readings / mass, 1 / mass])
+    repays = len(a) * (len(columns) + ROUND_OVERHEAD) > BREAK_EVEN
+    compiled = repays and forced_kernel() != "numpy"
+    kernel = two_tap_kernel(Matrix(block, whole.link_data["weight"]), start.shape[1], compiled)
+    kernel.start(start)
+    kernel.run_alone(Batch(np.array(a)[:, None], np.array(b)[:, None], np.empty((0, 0), bool)))
+    end = kernel.values()
+    return end[:, 0] if mass is None else end[:, 0] / end[:, 1]
+
+
+def _error(whole: Rows, readings: Floats, estimates: Floats) -> float:
+    """The largest, over its component's first spread."""
+    members: list[Ints] = [rows.ids for _, rows, _ in each_component(whole)]
+    errors = [
+        abs(estimates[ids] - math.fsum(readings[ids]) / len(ids)).max() / np.ptp(readings[ids])
+        for ids in members
+    ]
+    return float(max(errors, default=0.0))
+
+
+def make_design(whole: Rows, request: Request) -> Design:
+    """Of the rows that `gather_whole` gives. One schedule serves all components."""
+    method, options = request.method, request.options
+    mass = whole.node_data.get("mass")
+    spectrum, low = _spectrum(whole, request)
+    gap = min(spectrum.gap, 1 + spectrum.lowest) if method is TwoTap else spectrum.gap
+    polynomial = _polynomial(method, gap, low, mass is not None)
+    a, b = polynomial.coefficients(_rounds(whole, polynomial, spectrum, options))
+    readings = seeded.uniform(options.seed, seeded.Purpose.VALUES, whole.ids)[:, 0]
+    estimates = _replay(whole, readings, a, b)
+    error, rounding = _error(whole, readings, estimates), _rounding(whole, a)
+
+    doubt = None
+    if not spectrum.verified:
+        doubt = "the eigenvalues are estimates, since the graph is too large to verify them"
+    if rounding > options.tol:
+        doubt = f"rounding may add {rounding:.1e} of the largest reading, which is more than --tol"
+    if not error <= options.tol:
+        doubt = f"the test vector ends {error:.1e} of its spread from the mean"
+        warn(f"The design misses its tolerance: {doubt}. Give a larger --tol.")
+    return Design(
+        method=method.name,
+        weights=request.weights,
+        tol=options.tol,
+        doubt=doubt,
+        rounding=rounding,
+        gap=gap,
+        low=low if method is Auto else spectrum.lowest,
+        a=a,
+        b=b,
+        rows=whole,
+        readings=readings,
+        estimates=estimates,
+        error=error,
+    )
