@@ -26,10 +26,20 @@ __all__ = [
 ]
 
 
+_MODULES = {
+    "Network": "network",
+    "NotConverged": "results",
+    "Progress": "rounds.task",
+    "Result": "results",
+    "Spectrum": "results",
+    "average": "network",
+}
+
+
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'mpicons' has no attribute {name!r}")
-    return getattr(import_module("mpicons.network"), name)  # which imports all the others
+    return getattr(import_module(f"mpicons.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

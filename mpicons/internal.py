@@ -5,8 +5,9 @@ from typing import Any
 from mpicons.aggregates.base import Aggregate
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
-from mpicons.network import Callback, Network
+from mpicons.network import Network
 from mpicons.results import Result
+from mpicons.statistics import Callback
 
 
 class InternalNetwork(Network):
@@ -24,8 +25,10 @@ class InternalNetwork(Network):
     def set_up_seconds(self) -> float:
         return self._set_up_seconds
 
-    def compute(self, aggregate: Aggregate, values: Any, callback: Callback | None) -> Result:
-        return self._compute(aggregate, values, {}, callback)
+    def compute(
+        self, aggregate: Aggregate, values: Any, weight_by: Any, callback: Callback | None
+    ) -> Result:
+        return self._compute(aggregate, values, {}, callback, weight_by=weight_by)
 
 
 class MeasuredNetwork(InternalNetwork):

@@ -31,7 +31,7 @@ class GraphKeywords(TypedDict, total=False):
 class RunKeywords(TypedDict, total=False):
     method: str | None
     tol: float | None
-    atol: float | None
+    atol: float | Sequence[float] | None
     max_rounds: int | None
     rounds: int | None
     seed: int | None

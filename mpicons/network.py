@@ -3,19 +3,20 @@
 import contextlib
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self, Unpack
 
 import numpy as np
 
+from mpicons.aggregates import choose_aggregate
 from mpicons.aggregates.base import Aggregate
-from mpicons.aggregates.extremes import Maximum, Minimum
 from mpicons.aggregates.mean import Mean
 from mpicons.arrays import Array, Floats
 from mpicons.distribute import values as forms
-from mpicons.distribute.floats import Rounded
 from mpicons.distribute.own_rows import OwnNodes
 from mpicons.distribute.set_up import set_up
 from mpicons.errors import InputError, counted, in_callers_words, warn
+from mpicons.export import networkx_of
 from mpicons.keywords import AllKeywords, RunKeywords, lists_keywords
 from mpicons.methods import SELECTIVE, choose_method
 from mpicons.methods.auto import Auto
@@ -25,15 +26,15 @@ from mpicons.parallel.team import Team
 from mpicons.parallel.world import world
 from mpicons.results import NotConverged, Result, Spectrum, result_of, spectrum_of, with_rows
 from mpicons.rounds.mixer import forced_kernel
-from mpicons.rounds.task import Progress
 from mpicons.solve import advice
-from mpicons.solve.calls import Request, call_options, given_keywords, shared_errors
+from mpicons.solve.calls import call_options, given_keywords, shared_errors
 from mpicons.solve.driver import Monitors
 from mpicons.solve.outcome import Outcome
+from mpicons.solve.requests import Request, gaps_of, request_for, spectrum_request
 from mpicons.solve.solver import Solver
+from mpicons.statistics import Callback, Statistics
 from mpicons.wording import respelt
 
-Callback = Callable[[Progress], object]
 Observer = Callable[[int, Floats], object]
 
 _FAST_ESTIMATE: Any = dict.fromkeys((*SELECTIVE, "checkpoint")) | {"method": Auto.name}
@@ -50,7 +51,7 @@ def _checked(keywords: Mapping[str, Any]) -> tuple[GraphOptions, dict[str, Any]]
     return GraphOptions(**given), defaults
 
 
-class Network(MixingOperations):
+class Network(MixingOperations, Statistics):
     """A graph partitioned once over the ranks of a communicator, which remembers the gap it learns.
 
     Making one is collective, and so is every method. Close it, or use it in a `with` block.
@@ -146,6 +147,7 @@ class Network(MixingOperations):
         self,
         values: Any,
         *,
+        weight_by: Any = None,
         callback: Callback | None = None,
         observer: Observer | None = None,
         **options: Unpack[RunKeywords],
@@ -155,8 +157,10 @@ class Network(MixingOperations):
         Parameters
         ----------
         values
-            This rank's rows, (n_owned,) or (n_owned, k), in the order of `labels`; or a mapping by
-            label; or every node's rows. They are not changed.
+            This rank's rows, (n_owned,) or (n_owned, ...), in the order of `labels`; or a mapping
+            by label; or every node's rows. They are not changed.
+        weight_by
+            A weight from 0 up for each node, in any of those forms, for a weighted mean.
         callback
             Called with the progress at each check.
         observer
@@ -166,7 +170,7 @@ class Network(MixingOperations):
             The same on every rank. The run converges when bound ≤ max(`tol` × the first spread,
             `atol`, 4 ulp of the largest |value|). With ``rounds=k`` it does exactly k rounds, with
             no test and no bound: without faults, the same linear map in every call, after the
-            first has spent some rounds on the gap.
+            first has spent some rounds on the gap. For an optimiser's loop, use `mix`.
 
         Returns
         -------
@@ -178,11 +182,19 @@ class Network(MixingOperations):
         NotConverged
             If the tolerance was missed. It carries the result.
         """
-        return self._compute(Mean(), values, options, callback, observer)
+        return self._compute(
+            Mean(), values, options, callback, weight_by=weight_by, observer=observer
+        )
 
     @lists_keywords
     def track(
-        self, series: Any, *, callback: Callback | None = None, **options: Unpack[RunKeywords]
+        self,
+        series: Any,
+        *,
+        stat: str = "mean",
+        weight_by: Any = None,
+        callback: Callback | None = None,
+        **options: Unpack[RunKeywords],
     ) -> Result:
         """Neighbor-collective. Follow the mean of readings that change by time step.
 
@@ -194,18 +206,11 @@ class Network(MixingOperations):
         ----------
         series
             (steps, n_owned) or (steps, n_owned, k); every node's columns will do too.
+        stat
+            ``"mean"``, which takes `weight_by`, or ``"sum"``.
         """
-        return self._compute(Mean(), series, options, callback, tracking=True)
-
-    @lists_keywords
-    def maximum(self, values: Any, **options: Unpack[RunKeywords]) -> Result:
-        """Neighbor-collective. Let every node learn the largest value, exactly."""
-        return self._compute(Maximum(), values, options)
-
-    @lists_keywords
-    def minimum(self, values: Any, **options: Unpack[RunKeywords]) -> Result:
-        """Neighbor-collective. Let every node learn the smallest value, exactly."""
-        return self._compute(Minimum(), values, options)
+        choose = partial(choose_aggregate, stat)
+        return self._compute(choose, series, options, callback, weight_by=weight_by, tracking=True)
 
     @lists_keywords
     @in_callers_words()
@@ -221,7 +226,8 @@ class Network(MixingOperations):
         theta: Any = options.pop("theta", self._defaults.get("theta"))  # it only shapes α*
         with shared_errors(self._graph):
             predictor = Options(theta=theta).predictor
-            request = self._request(None, np.zeros((0, 0)), False, options, Monitors(callback))
+            chosen = call_options(self._defaults, options)
+            request = spectrum_request(self._graph, chosen, callback)
         spectrum = spectrum_of(self._solve(request, options), predictor, request.options.tol)
         if not spectrum.converged:
             raise NotConverged(spectrum)
@@ -238,10 +244,29 @@ class Network(MixingOperations):
         attributes.
         """
         self._require_open()
-        graph, seed = self._graph, self._defaults.get("seed", 0)
+        graph, defaults = self._graph, Options(**self._defaults)
         chosen = graph.team.agreed(lambda: () if columns is None else names_in(columns, "columns"))
-        rows, names, _ = forms.scatter(graph, values, seed=seed, key=key, columns=chosen)
+        rows, names, _ = forms.scatter(
+            graph, values, seed=defaults.seed, key=key, columns=chosen, gaps=gaps_of(defaults)
+        )
         return forms.to_caller(graph, rows.reshape(-1) if len(names) == 1 else rows)
+
+    @in_callers_words()
+    def _scatter_with_weights(
+        self, values: Any, columns: Sequence[str], weight_by: Any
+    ) -> tuple[Floats, Floats | None]:
+        """Collective. Rank 0's count."""
+        graph = self._graph
+        name = graph.team.broadcast(
+            weight_by if isinstance(weight_by, str) else weight_by is not None
+        )
+        if not isinstance(name, str):
+            return self.scatter(values, columns=columns), self.scatter(weight_by) if name else None
+        defaults, chosen = Options(**self._defaults), names_in(columns, "columns")
+        rows, _, _ = forms.scatter(
+            graph, values, seed=defaults.seed, columns=chosen, gaps=gaps_of(defaults), also=[name]
+        )
+        return rows[:, 0] if rows.shape[1] == 2 else rows[:, :-1], rows[:, -1]
 
     def gather(self, rows: Any) -> Array:
         """Collective. Every rank's rows in the graph's node order, on every rank.
@@ -252,6 +277,11 @@ class Network(MixingOperations):
         graph = self._graph
         mine = graph.team.agreed(lambda: forms.pick_own(graph, np.atleast_1d(rows), whole_ok=False))
         return graph.gather(mine)
+
+    def to_networkx(self) -> Any:
+        """Collective. The whole graph on every rank, with positions, ranks and W."""
+        self._require_open()
+        return networkx_of(self._graph, self._weights, self._directed)
 
     def close(self) -> None:
         """Collective. Free the communicators and requests."""
@@ -276,45 +306,27 @@ class Network(MixingOperations):
     @in_callers_words()
     def _compute(
         self,
-        aggregate: Aggregate,
+        choose: Aggregate | Callable[[], Aggregate],
         values: Any,
         keywords: Mapping[str, Any],
         callback: Callback | None = None,
+        *,
+        weight_by: Any = None,
         observer: Observer | None = None,
         tracking: bool = False,
     ) -> Result:
+        """`choose` may be a function, whose errors then reach all the ranks."""
         self._require_open()
         graph = self._graph
-
-        def observe(done: int, rows: Floats) -> None:
-            assert observer is not None
-            observer(done, forms.to_caller(graph, rows[:, 0] if rows.shape[1] == 1 else rows))
-
         with shared_errors(graph):
-            rows = forms.own_series(graph, values) if tracking else forms.own_rows(graph, values)
-            flat = rows.ndim == 1 + tracking
-            monitors = Monitors(callback, observe if observer else None)
-            request = self._request(aggregate, rows, flat, keywords, monitors)
+            aggregate = choose if isinstance(choose, Aggregate) else choose()
+            options = call_options(self._defaults, keywords)
+            monitors = Monitors(callback, observer)
+            request = request_for(graph, aggregate, options, values, weight_by, monitors, tracking)
         result = result_of(request, self._solve(request, keywords), graph, self._labels)
         if result.reason not in ("converged", "fixed-rounds"):
             raise NotConverged(result)
         return result
-
-    def _request(
-        self,
-        aggregate: Aggregate | None,
-        rows: Floats,
-        flat: bool,
-        keywords: Mapping[str, Any],
-        monitors: Monitors,
-    ) -> Request:
-        options = call_options(self._defaults, keywords)
-        columns = np.asarray(rows[..., None] if flat else rows)
-        rounded = isinstance(rows, Rounded)
-        method = choose_method(options)
-        request = Request(aggregate, options, method, columns, flat, rounded, monitors)
-        request.check(self._graph)
-        return request
 
     def _solve(self, request: Request, keywords: Mapping[str, Any]) -> Outcome:
         assert self._solver is not None
@@ -326,6 +338,8 @@ class Network(MixingOperations):
             outcome = self._solver.solve(request)
         if self._graph.team.rank == 0:
             self._warn_once(*advice.on_keywords(request, keywords), *outcome.warnings)
+            for warning in advice.on_absence(outcome.answer, request.tracking):
+                warn(warning)
             if steps := outcome.findings.uninformative_steps:
                 warn(advice.on_steps(steps, len(request.values)))
         return outcome
@@ -344,12 +358,14 @@ def average(
     *,
     comm: Any = None,
     columns: Sequence[str] = (),
+    weight_by: Any = None,
     callback: Callback | None = None,
     **options: Unpack[AllKeywords],
 ) -> Result:
     """Collective. Average values over a graph once; every rank gets every node's result.
 
     `graph` and the options are as for `Network`, and `values` and `columns` as for its `scatter`.
+    `weight_by` is like `values`, or names one of their columns or a node attribute.
     Only rank 0's graph and values count.
 
     Examples
@@ -359,8 +375,9 @@ def average(
     True
     """
     with Network(graph, comm=comm, **options) as net:
+        rows, weights = net._scatter_with_weights(values, columns, weight_by)
         try:
-            result = net.average(net.scatter(values, columns=columns), callback=callback)
+            result = net.average(rows, weight_by=weights, callback=callback)
         except NotConverged as missed:
             raise NotConverged(with_rows(missed.result, net.gather)) from None
         return with_rows(result, net.gather)

@@ -4,7 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -25,6 +25,8 @@ class Range:
     in_words: str
     words: tuple[str, ...] = ()
     """Which will do in the place of a number."""
+    several: bool = False
+    """A number for each column will do too."""
 
 
 _TINY, _BELOW_ONE = math.ulp(0.0), 1 - 2.0**-53
@@ -44,6 +46,9 @@ class Option(NamedTuple):
         if isinstance(accepts, Range):
             if isinstance(value, str) and value in accepts.words:
                 return value
+            if accepts.several and np.ndim(value) and np.size(value):
+                one = self._replace(accepts=replace(accepts, several=False))
+                return tuple(one.checked(name, item) for item in np.ravel(value).tolist())
             is_number = isinstance(value, Integral if accepts.kind is int else Real)
             if not (is_number and accepts.least <= value <= accepts.most):
                 raise InputError(f"{flag(name)} cannot be {value!r}. Give {accepts.in_words}.")
@@ -161,10 +166,10 @@ class Options:
         Range(float, 0, 1e300, "a number from 0 up"),
         1e-8,
     )
-    atol: float = option(
-        "X",
-        "a bound, in the values' units, that also suffices (0)",
-        Range(float, 0, 1e308, "a number from 0 up"),
+    atol: float | tuple[float, ...] = option(
+        "X[,Y...]",
+        "a bound, in the answer's units, that also suffices (0); or one for each column",
+        Range(float, 0, 1e308, "a number from 0 up", several=True),
         0.0,
     )
     max_rounds: int = option(

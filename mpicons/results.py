@@ -10,9 +10,10 @@ from mpicons import theory
 from mpicons.arrays import Array, Floats, Ints
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.values import to_caller
+from mpicons.export import frame_of
 from mpicons.rounds.task import Reason
-from mpicons.solve.calls import Request
 from mpicons.solve.outcome import Outcome
+from mpicons.solve.requests import Request
 from mpicons.wording import respelt
 
 
@@ -32,14 +33,15 @@ class Result:
     """The outcome of one call. For `track`, values, estimate and bound have the step first."""
 
     values: Floats = field(repr=False)
-    """Each node's own estimate of the mean, (n,) or (n, k) like the input."""
+    """Each node's own estimate, (n,) or (n, ...) like the input."""
     labels: Array = field(repr=False)
     """The node of each row of `values`."""
     estimate: Any
-    """The midpoint of the nodes' values: a float, or (k,). With several components it has the
-    shape of `values`, so each node has its own component's. None after `average(rounds=...)`."""
+    """For a mean, the midpoint of the nodes' values: a float, or (k,). With several
+    components it has the shape of `values`, so each node has its own component's.
+    None after `average(rounds=...)`."""
     bound: Any
-    """No value, nor the estimate, is further from the true mean. Shaped like `estimate`."""
+    """No value, nor the estimate, is further from the truth. Shaped like `estimate`."""
     rounds: int
     """Every product with W, estimation included; under `agreement="node"`, flooding too."""
     reason: str
@@ -67,12 +69,18 @@ class Result:
     """On this rank: `compile` and `rounds`."""
     by_component: Components | None = field(repr=False)
     step_rounds: Ints | None = field(repr=False)
-    """For `track`, the rounds of each step; and how each ended."""
+    """For `track`, the rounds of each step; and how each ended, which may be `no-reading`."""
     step_reasons: tuple[str, ...] | None = field(repr=False)
 
     @property
     def converged(self) -> bool:
         return self.reason == "converged"
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of the values, estimate and bound, by node or by step and node."""
+        component = self.by_component.of_node if self.by_component else None
+        found = self.labels, self.values, self.estimate, self.bound
+        return frame_of(*found, component=component, step_rounds=self.step_rounds)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +145,7 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
     component = graph.block.component
 
     def column(array: Any) -> Any:
-        return array[..., 0] if outcome.flat and array is not None else array
+        return None if array is None else array.reshape(array.shape[:-1] + outcome.shape)
 
     def at_nodes(array: Floats | None) -> Any:
         if array is None:
@@ -157,6 +165,10 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
             estimate=column(answer.estimate),
             bound=column(answer.bound),
         )
+    worst = Reason(answer.reasons.max())
+    if worst == Reason.NO_READING:
+        fixed = request.tracking and options.rounds is not None
+        worst = Reason.FIXED_ROUNDS if fixed else Reason.CONVERGED
     gap = findings.gap
     result = Result(
         values=column(answer.values),
@@ -164,7 +176,7 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
         estimate=at_nodes(answer.estimate),
         bound=at_nodes(answer.bound),
         rounds=outcome.rounds,
-        reason=Reason(answer.reasons.max()).word,
+        reason=worst.word,
         method=request.method.name,
         estimation_rounds=findings.estimation_rounds,
         agreements=outcome.agreements,

@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     SPIKE = 2
     ESTIMATE = 3
     FAULTS = 4
+    THRESHOLDS = 5
 
 
 def mix(words: Array) -> Array:

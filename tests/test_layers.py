@@ -10,7 +10,8 @@ from mpicons.methods import METHODS
 LAYERS = [
     "version", "wording", "errors", "arrays", "seeded", "theory", "options", "keywords", "graph",
     "parallel", "kernels", "io", "distribute", "links", "rounds", "aggregates", "methods", "solve",
-    "mixing", "export", "results", "network", "internal", "study", "__init__", "cli", "__main__",
+    "mixing", "export", "results", "statistics", "network", "internal",
+    "study", "__init__", "cli", "__main__",
 ]  # fmt: skip
 PACKAGE = Path(mpicons.__file__).parent
 MODULES = {

@@ -60,7 +60,7 @@ def test_push_sum_and_an_unfinished_filter_warn_once(caplog):
             net.average(net.labels, rounds=1, method="push-sum")
             net.average(net.labels, rounds=2, method="polyfilter")
     first, second = caplog.messages
-    assert "use track" in first and "cycles of 6 rounds" in second
+    assert "net.mix" in first and "cycles of 6 rounds" in second
 
 
 def test_a_step_whose_bound_exceeds_the_readings_spread_warns(caplog):

@@ -1,10 +1,36 @@
-"""An aggregate lifts values to columns, has the network agree on them, and reads off its answer."""
+"""An aggregate lifts readings to columns, has the network average them, and reads off an answer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
-from mpicons.arrays import Floats, Ints
+import numpy as np
+
+from mpicons.arrays import Flags, Floats, Ints
+from mpicons.graph.block import Block
+from mpicons.options import Options
+from mpicons.rounds.task import Reason
+
+
+@dataclass(frozen=True)
+class Readings:
+    values: Floats
+    """(n_owned, k), with 0 in the gaps; when tracking, with the step as a first axis."""
+    weights: Floats | None
+    """(n_owned, 1) or like `values`: 0 in a gap that is skipped. None if all are 1 on all ranks."""
+    rounded: bool
+    """Both stand for numbers up to half an ulp away."""
+
+    def step(self, step: int) -> "Readings":
+        weights = self.weights
+        if weights is not None and weights.ndim == 3:
+            weights = weights[step]
+        return Readings(self.values[step], weights, self.rounded)
+
+    def masked(self, values: Floats) -> Floats:
+        """With −inf where there is no reading, so that those take no part in a maximum."""
+        return values if self.weights is None else np.where(self.weights > 0, values, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -20,12 +46,59 @@ class Answer:
     """A `Reason` for each component."""
 
 
+class Readout(ABC):
+    """Turns the certified means of some columns into the quantity that was asked for.
+
+    `means` and `bounds` are (components, columns). No node's value is further from a true mean
+    than its bound, and neither is the entry of `means`.
+    """
+
+    columns: Floats
+    """(n_owned, any): what the nodes average."""
+    empty: Flags
+    """(components, k): there is no reading."""
+    uninformative: Floats
+    """(components, k): a bound that is known before any round."""
+
+    @abstractmethod
+    def targets(self, means: Floats, bounds: Floats) -> Floats:
+        """Bounds on the columns that would suffice. Too large only while `bounds` exceed them."""
+
+    @abstractmethod
+    def summary(self, means: Floats, bounds: Floats) -> tuple[Floats, Floats]:
+        """The (components, k) estimate, and the bound on it and on every node's value."""
+
+    @abstractmethod
+    def values(self, own_means: Floats, means: Floats, bounds: Floats) -> Floats:
+        """Each owned node's value, from its own estimates of the means."""
+
+    def read(self, of_means: Answer) -> Answer:
+        means, bounds = of_means.estimate, of_means.bound
+        assert means is not None and bounds is not None
+        reasons = of_means.reasons.copy()
+        reasons[self.empty.all(axis=1) & (reasons <= Reason.FIXED_ROUNDS)] = Reason.NO_READING
+        values = self.values(of_means.values, means, bounds)
+        return Answer(values, *self.summary(means, bounds), reasons)
+
+
 class Consensus(Protocol):
-    """What the network can do with (n_owned, k) columns. Each is neighbor-collective."""
+    """What the network can do with (n_owned, any) columns. Each method is neighbor-collective."""
 
-    def mean(self, columns: Floats) -> Answer: ...
+    block: Block
+    options: Options
 
-    def maximum(self, columns: Floats) -> Answer: ...
+    def maximum(self, columns: Floats) -> Floats:
+        """(components, any), exactly."""
+
+    def mean(self, columns: Floats, rounded: bool = False) -> Answer:
+        """To the options' tolerance."""
+
+    def read(self, readout: Readout, last: bool = True) -> Answer:
+        """Average its columns to its targets. Only a call's `last` answer has the nodes' values."""
+
+    def track(self, series: Floats, rounded: bool) -> Answer: ...
+
+    def track_readouts(self, readouts: Sequence[Readout]) -> Answer: ...
 
 
 @dataclass(frozen=True)
@@ -33,7 +106,43 @@ class Aggregate(ABC):
     name: ClassVar[str]
     averages: ClassVar[bool] = True
     """It runs a method, and so takes the options for methods, faults and checkpoints."""
+    weighted: ClassVar[bool] = False
+    """It takes `--weight-by`."""
+    tracks: ClassVar[bool] = False
+    needs_a_reading: ClassVar[bool] = True
+
+    @property
+    def label(self) -> str:
+        """As `--stat` has it."""
+        return self.name
 
     @abstractmethod
-    def compute(self, consensus: Consensus, values: Floats) -> Answer:
-        """Neighbor-collective. It may branch only on estimates, bounds and reasons."""
+    def compute(self, consensus: Consensus, readings: Readings) -> Answer:
+        """Neighbor-collective. It may branch only on what all ranks share."""
+
+    def track(self, consensus: Consensus, series: Readings) -> Answer:
+        """Neighbor-collective. For those that say that they do."""
+        raise NotImplementedError
+
+
+class OnePass(Aggregate):
+    """One max-consensus, to learn how to lift the readings, and then one average."""
+
+    @abstractmethod
+    def survey(self, block: Block, readings: Readings) -> Floats:
+        """(n_owned, any): the columns whose maxima `lift` needs."""
+
+    @abstractmethod
+    def lift(self, consensus: Consensus, readings: Readings, maxima: Floats) -> Readout: ...
+
+    def compute(self, consensus: Consensus, readings: Readings) -> Answer:
+        maxima = consensus.maximum(self.survey(consensus.block, readings))
+        return consensus.read(self.lift(consensus, readings, maxima))
+
+    def track(self, consensus: Consensus, series: Readings) -> Answer:
+        steps = [series.step(step) for step in range(len(series.values))]
+        surveys = np.concatenate([self.survey(consensus.block, step) for step in steps], axis=1)
+        maxima = np.hsplit(consensus.maximum(surveys), len(steps))
+        return consensus.track_readouts(
+            [self.lift(consensus, *both) for both in zip(steps, maxima)]
+        )

@@ -1,24 +1,28 @@
-"""The largest and the smallest value, which max-consensus finds exactly."""
+"""The largest and the smallest reading, which max-consensus finds exactly."""
 
-from dataclasses import replace
+import numpy as np
 
-from mpicons.aggregates.base import Aggregate, Answer, Consensus
-from mpicons.arrays import Floats
+from mpicons.aggregates.base import Aggregate, Answer, Consensus, Readings
+from mpicons.aggregates.tolerance import half_ulp
+from mpicons.arrays import both_signs
+from mpicons.rounds.task import Reason
 
 
 class Maximum(Aggregate):
     name = "max"
     averages = False
+    sign = 1.0
 
-    def compute(self, consensus: Consensus, values: Floats) -> Answer:
-        return consensus.maximum(values)
+    def compute(self, consensus: Consensus, readings: Readings) -> Answer:
+        highest = consensus.maximum(readings.masked(self.sign * readings.values))
+        empty = np.isinf(highest)
+        estimate = np.where(empty, np.nan, self.sign * highest + 0.0)
+        bound = np.where(empty, np.inf, half_ulp(both_signs(highest)) * readings.rounded)
+        values = np.broadcast_to(consensus.block.at_nodes(estimate), readings.values.shape).copy()
+        reasons = np.where(empty.all(axis=1), Reason.NO_READING, Reason.CONVERGED)
+        return Answer(values, estimate, bound, reasons)
 
 
-class Minimum(Aggregate):
+class Minimum(Maximum):
     name = "min"
-    averages = False
-
-    def compute(self, consensus: Consensus, values: Floats) -> Answer:
-        negated = consensus.maximum(-values)
-        assert negated.estimate is not None
-        return replace(negated, values=0.0 - negated.values, estimate=0.0 - negated.estimate)
+    sign = -1.0

@@ -31,6 +31,10 @@ def pair(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
 
 
+def numbers(text: str) -> float | tuple[float, ...]:
+    return pair(text) if "," in text else float(text)
+
+
 def _or_word(words: tuple[str, ...]) -> Any:
     def number(text: str) -> float | str:
         return text if text in words else float(text)
@@ -45,6 +49,8 @@ def add_options(group: Any, *names: str, **helps: str) -> None:
         form: dict[str, Any] = {"metavar": metavar, "type": pair if name == "theta" else str}
         if isinstance(accepts, Range):
             form["type"] = count if accepts.kind is int else _or_word(accepts.words)
+            if accepts.several:
+                form["type"] = numbers
         elif name == "more_edges":
             form["action"] = "append"
         elif accepts is bool:
@@ -75,6 +81,14 @@ def add_values(parser: Parser) -> None:
         help="a column of the file, or else a node attribute of GRAPH; repeat it for vectors",
     )
     add_options(group, "combine", "extra_rows")
+
+
+def add_gaps_and_weights(parser: Parser) -> None:
+    group = parser.add_argument_group("gaps and weighted means")
+    add_options(group, "missing", "missing_value")
+    group.add_argument(
+        "--weight-by", metavar="NAME", help="a column of the values, or a node attribute"
+    )
 
 
 def add_stopping(parser: Parser, **helps: str) -> None:

@@ -63,7 +63,7 @@ class Console:
         self.say(json.dumps(_finite(report), allow_nan=False))
 
     def facts(self, lines: Iterable[tuple[str, str]]) -> None:
-        self._print(f"{name:<10}{text}".rstrip(" ") for name, text in lines)
+        self._print(f"{name:<9} {text}".rstrip(" ") for name, text in lines)
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
         """The first column to the left, and the others to the right."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpicons.arrays import Floats, Ints, find
 from mpicons.cli.console import printable
+from mpicons.cli.readings import Table
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.io.figure import figure, powers_of_ten
 from mpicons.rounds.task import Progress
@@ -24,12 +25,15 @@ def _caption(name: str) -> str:
 
 
 def _drawable(values: Any) -> Floats:
-    """Matplotlib's scales overflow near the ends of float64."""
-    return np.clip(np.asarray(values, float), -1e290, 1e290)
+    """Matplotlib's scales overflow near the ends of float64, and it leaves out NaN."""
+    values = np.asarray(values, float)
+    return np.clip(np.where(np.isinf(values), np.nan, values), -1e290, 1e290)
 
 
-def _gather_picture(graph: DistributedGraph, start: Floats) -> list[Any]:
-    coordinates = graph.block.node_data.get("coordinates")
+def _gather_picture(graph: DistributedGraph, table: Table) -> list[Any]:
+    start, coordinates = table.values[:, 0], table.positions
+    if coordinates is None:
+        coordinates = graph.block.node_data.get("coordinates")
     if coordinates is None or coordinates.shape[1] < 2:
         return graph.team.gather(None)
     shown = mix(graph.block.ids) % np.uint64(-(-graph.n_nodes // MOST_NODES)) == 0
@@ -70,12 +74,11 @@ def plot_run(
     path: Path,
     graph: DistributedGraph,
     checks: Sequence[Progress],
-    start: Floats,
-    name: str,
+    table: Table,
     method: str,
 ) -> None:
-    """Collective. `checks` counts on rank 0; `start` is the owned values of the column `name`."""
-    pieces = [piece for piece in _gather_picture(graph, start) if piece is not None]
+    """Collective. `checks` counts on rank 0. Nodes are coloured by the first column."""
+    pieces = [piece for piece in _gather_picture(graph, table) if piece is not None]
 
     def draw() -> None:
         with figure(path, 13 if pieces else 6, 4.2) as drawn:
@@ -100,12 +103,12 @@ def plot_run(
             dots = _draw_network(
                 panels[2], points, links, "Nodes by starting value", c=_drawable(values)
             )
-            drawn.colorbar(dots, label=_caption(name), shrink=0.8)
+            drawn.colorbar(dots, label=_caption(table.names[0]), shrink=0.8)
 
     graph.team.on_root(draw)
 
 
-def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints) -> None:
+def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints, stat: str) -> None:
     """By step; `estimate` and `bound` are (steps, components), of which the first few are drawn."""
     steps = np.arange(1, len(rounds) + 1)
     estimate, bound = _drawable(estimate), _drawable(bound)
@@ -115,8 +118,8 @@ def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints) -> Non
             top.plot(steps, midrange, linewidth=1)
             top.fill_between(steps, midrange - error, midrange + error, alpha=0.25, linewidth=0)
         top.set(
-            title="Midrange of the nodes' values, with a band that holds the true mean",
-            ylabel="midrange",
+            title=f"The nodes' estimate, with a band that holds the true {stat}",
+            ylabel="estimate",
         )
         middle.plot(steps, bound.max(axis=1), linewidth=0.8)
         if (bound > 0).any():

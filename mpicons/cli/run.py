@@ -1,18 +1,18 @@
-"""Let every node of a graph learn the mean of all the nodes' values, to a certified bound."""
+"""Let every node of a graph learn the mean, or another statistic, to a certified bound."""
 
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mpicons.aggregates import AGGREGATES
+from mpicons.aggregates import AGGREGATES, choose_aggregate
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
 from mpicons.cli.job import Job
+from mpicons.cli.readings import read_table
 from mpicons.cli.session import deferring, opened, timed, watched
 from mpicons.distribute.graph import DistributedGraph
-from mpicons.distribute.values import scatter
-from mpicons.errors import InputError, require_choice
+from mpicons.errors import InputError
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
 from mpicons.methods import SELECTIVE
@@ -26,6 +26,7 @@ EXAMPLES = """
   python -m mpicons branch.csv --edge-columns "From Bus,To Bus" \\
       --values bus.csv --key "Bus ID" --column "MW Load"
   python -m mpicons sensors.csv --radius 7 --geo --column speed --plot run.png
+  python -m mpicons lines.csv --values buses.csv --column MW --stat sum --missing skip
 """
 
 _ONLY_FOR_AVERAGES = "method", *SELECTIVE, "checkpoint", "trace", "plot"
@@ -34,9 +35,9 @@ _ONLY_FOR_AVERAGES = "method", *SELECTIVE, "checkpoint", "trace", "plot"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     groups.add_graph(parser)
     groups.add_values(parser)
-    parser.add_argument(
-        "--stat", metavar="|".join(AGGREGATES), default="mean", help="what the nodes learn (mean)"
-    )
+    stats = ", ".join(AGGREGATES).replace("quantile", "quantile:Q")
+    parser.add_argument("--stat", metavar="NAME", default="mean", help=f"{stats} (mean)")
+    groups.add_gaps_and_weights(parser)
     groups.add_stopping(parser)
     groups.add_method(parser)
     groups.add_faults(parser)
@@ -50,12 +51,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="convergence and the network, as .png, .pdf or .svg",
     )
+    add("--positions", metavar="X,Y", help="columns of the values that place the nodes in the plot")
 
 
 def _write(
     path: Path,
     graph: DistributedGraph,
     result: Result,
+    stat: str,
     names: Sequence[str],
     missed: NotConverged | None,
 ) -> None:
@@ -75,7 +78,13 @@ def _write(
     files.write_npz(
         *where,
         by_node,
-        {"columns": names, "estimate": answer.estimate, "bound": answer.bound, **facts},
+        {
+            "stat": stat,
+            "columns": names,
+            "estimate": answer.estimate,
+            "bound": answer.bound,
+            **facts,
+        },
     )
 
 
@@ -91,13 +100,13 @@ def _describe_values(arguments: argparse.Namespace) -> str:
 
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     stat, team = arguments.stat, job.team
-    require_choice("--stat", stat, AGGREGATES)
-    aggregate = AGGREGATES[stat]()
+    aggregate = choose_aggregate(stat)
+    if arguments.positions and not arguments.plot:
+        raise InputError("--positions is for the picture of --plot. Add one, or leave it out.")
     for name in () if aggregate.averages else _ONLY_FOR_AVERAGES:
         if getattr(arguments, name) is not None:
             raise InputError(f"{flag(name)} does not work with --stat {stat}. Leave it out.")
     groups.check_outputs(team, arguments, out=(".csv", ".npz"), trace=(".csv",), plot=ENDINGS)
-    source = arguments.values if arguments.values is not None or arguments.column else "random"
     seconds: dict[str, float] = {}
     unwritten: list[InputError] = []
     checks: list[Progress] = []
@@ -105,14 +114,12 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
     with opened(arguments, job) as net:
         graph = net.graph
         with timed(seconds, "reading"):
-            values, names, notes = scatter(
-                graph, source, seed=arguments.seed or 0, columns=arguments.column
-            )
-        values = values if values.ndim == 2 else values[:, None]
+            table = read_table(graph, arguments)
+        values, names, notes = table.values, table.names, table.notes
         if arguments.out:
             files.require_storable(team, arguments.out, graph.labels, names)
         result, missed = watched(
-            lambda callback: net.compute(aggregate, values, callback),
+            lambda callback: net.compute(aggregate, values, table.weights, callback),
             arguments,
             job,
             checks if arguments.trace or arguments.plot else None,
@@ -120,7 +127,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
         with timed(seconds, "writing"), deferring(unwritten):
             if result.reason != "checkpointed":
                 if arguments.out:
-                    _write(arguments.out, graph, result, names, missed)
+                    _write(arguments.out, graph, result, stat, names, missed)
                 if arguments.trace or arguments.plot:
                     checks = team.broadcast(checks, graph.first_worker)
                 if arguments.trace:
@@ -133,10 +140,10 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 if arguments.plot:
                     from mpicons.cli.plots import plot_run
 
-                    plot_run(arguments.plot, graph, checks, values[:, 0], names[0], result.method)
+                    plot_run(arguments.plot, graph, checks, table, result.method)
         report = summary.run_report(job, net, result, **seconds)
 
-    report |= {"stat": stat, **summary.answers(result, names)}
+    report |= {"stat": stat, "gaps": table.gaps, **summary.answers(result, names)}
     report["notes"] += notes
     if not aggregate.averages:
         report["method"] = "max-consensus"

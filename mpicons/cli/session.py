@@ -11,9 +11,9 @@ from mpicons.cli.job import Job
 from mpicons.cli.progress import Meter
 from mpicons.errors import InputError
 from mpicons.internal import InternalNetwork
-from mpicons.network import Callback
 from mpicons.results import NotConverged
 from mpicons.rounds.task import Progress
+from mpicons.statistics import Callback
 
 T = TypeVar("T")
 

@@ -91,6 +91,8 @@ def answers(result: Result, names: Sequence[str]) -> dict[str, Any]:
 
 def with_bound(estimate: float, bound: float) -> str:
     """The estimate to a digit or two past what its bound vouches for, and the bound rounded up."""
+    if math.isnan(estimate):
+        return "no reading"
     if bound == 0 or not math.isfinite(bound):
         return f"{estimate!r} ± {bound:g}"
     digits = math.floor(math.log10(max(abs(estimate), bound))) - math.floor(math.log10(bound)) + 3

@@ -1,18 +1,21 @@
-"""Follow the mean of readings that change by time step.
+"""Follow the mean, or the sum, of readings that change by time step.
 
 Each node adds its own change to its state, and the network goes on from where it was: to the
 tolerance, or for a fixed number of --rounds a step.
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
 from mpicons.cli.job import Job
+from mpicons.cli.readings import read_table
 from mpicons.cli.session import deferring, opened, timed, watched
-from mpicons.distribute.values import scatter
 from mpicons.errors import InputError, counted
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
@@ -41,7 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="take only this step; repeatable",
     )
-    groups.add_options(readings, "rounds")
+    add("--stat", metavar="mean|sum", default="mean", help="what the nodes follow (mean)")
+    groups.add_options(readings, "rounds", "combine", "extra_rows")
+    groups.add_gaps_and_weights(parser)
     groups.add_stopping(parser)
     groups.add_method(parser)
     groups.add_faults(parser)
@@ -58,14 +63,11 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
     with opened(arguments, job) as net:
         graph = net.graph
         with timed(seconds, "reading"):
-            series, names, notes = scatter(
-                graph, arguments.values, columns=arguments.column, series=True
-            )
+            table = read_table(graph, arguments, series=True)
+        names, notes = table.names, table.notes
+        track = partial(net.track, table.values.T, stat=arguments.stat, weight_by=table.weights)
         result, missed = watched(
-            lambda callback: net.track(series.T, callback=callback),
-            arguments,
-            job,
-            steps=len(names),
+            lambda callback: track(callback=callback), arguments, job, steps=len(names)
         )
         assert result.step_rounds is not None and result.step_reasons is not None
         answer: Any = result.by_component or result
@@ -94,7 +96,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
             if arguments.plot:
                 from mpicons.cli.plots import plot_track
 
-                plot_track(arguments.plot, estimate, bound, step_rounds)
+                plot_track(arguments.plot, estimate, bound, step_rounds, arguments.stat)
 
         with timed(seconds, "writing"), deferring(unwritten):
             if result.reason != "checkpointed":
@@ -103,7 +105,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
 
     report["notes"] += notes
     if arguments.json:
-        job.console.json(report | {"steps": steps})
+        job.console.json(report | {"stat": arguments.stat, "gaps": table.gaps, "steps": steps})
     elif not arguments.quiet:
         lines = [
             *summary.graph_lines(arguments.graph, net, result.method),
@@ -119,10 +121,10 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 (
                     "by step",
                     f"{step_rounds.mean():,.1f} rounds on average; "
-                    f"the largest bound is {bound.max():.2g}",
+                    f"the largest bound is {bound[~np.isnan(estimate)].max(initial=0):.2g}",
                 )
             )
-            lines.append(("mean", f"{names[-1]}{where}: {last}"))
+            lines.append((arguments.stat, f"{names[-1]}{where}: {last}"))
         job.console.facts(lines)
     if unwritten:
         raise unwritten[0]

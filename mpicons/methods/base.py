@@ -27,8 +27,6 @@ class Setting:
     gaps: Floats | None
     """Each component's, if it was given or the method needs it."""
     tracking: bool
-    rounded_input: bool
-    """The values stand for numbers up to half an ulp away."""
 
     def gap(self, component: int) -> float | None:
         return None if self.gaps is None else float(self.gaps[component])

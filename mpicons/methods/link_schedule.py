@@ -63,7 +63,7 @@ class LinkSchedule(Schedule):
 
     def review(self, check: Check) -> int:
         state = self.state
-        at, excess = state.done - check.lag, min(check.excess(), 1e300)
+        at, excess = state.done - check.lag, min(check.level(), 1e300)
         if state.best == 0 or excess < 0.99 * state.best:
             state.best, state.best_at = excess, at
         if state.excess_since == 0:

@@ -50,6 +50,7 @@ class PushSum(Method):
     def cautions(self, options: Options, tracking: bool) -> list[str]:
         forgets = (
             "Push-sum starts each call with new weights, so a result of --rounds that is fed back "
-            "in drifts from the mean. To go on from call to call, use track; or leave out --rounds."
+            "in drifts from the mean. To go on from call to call, use track, or net.mix with a "
+            "weight of your own beside the values."
         )
         return [] if tracking else [forgets]

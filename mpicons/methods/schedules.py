@@ -22,6 +22,11 @@ class Check(NamedTuple):
     """Only these columns may steer. There is at least one."""
     lag: int
     """Rounds done since the nodes had this spread: 0 unless they flood hop by hop."""
+    unit: Floats | None = None
+    """Something steady to measure progress against, if `wanted` may change."""
+
+    def level(self) -> float:
+        return self._replace(wanted=self.wanted if self.unit is None else self.unit).excess()
 
     def excess(self) -> float:
         """How many times too wide the worst column is."""

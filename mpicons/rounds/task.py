@@ -13,6 +13,8 @@ class Reason(IntEnum):
     """Why a task ended, in rising order of trouble. Checkpoints hold these numbers."""
 
     CONVERGED = 0
+    NO_READING = 5
+    """Of a step or a component, which is no trouble for the call."""
     FIXED_ROUNDS = 10
     ROUNDING_FLOOR = 20
     MAX_ROUNDS = 30

@@ -4,14 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mpicons.aggregates.base import Answer
 from mpicons.distribute.floats import ROUNDED
 from mpicons.errors import counted
 from mpicons.methods import methods_for
 from mpicons.methods.base import Method
 from mpicons.methods.iteration import Iteration
 from mpicons.options import RUN_OPTIONS
-from mpicons.solve.calls import Request
+from mpicons.rounds.task import Reason
 from mpicons.solve.outcome import Findings
+from mpicons.solve.requests import Request
 from mpicons.wording import flag
 
 LOWEST_SAFE_EIGENVALUE = -0.5
@@ -43,8 +45,8 @@ def on_outcome(request: Request, method: Method, findings: Findings, lag: int) -
     if not cautions and lowest is not None and lowest < LOWEST_SAFE_EIGENVALUE:
         cautions.append(
             f"The map of --rounds {rounds} may have an eigenvalue as low as {lowest:.2f}, which "
-            "can make an optimiser's loop diverge. In a loop, use (x + result.values) / 2, which "
-            "has none under 0."
+            "can make an optimiser's loop diverge. In a loop, use net.mix(x, rounds=k, "
+            "accelerate=True), which has none under 0."
         )
     if request.tracking and lag:
         cautions.append(
@@ -63,11 +65,26 @@ def on_keywords(request: Request, keywords: Mapping[str, object]) -> list[str]:
         if request.method.name in methods_for("gap"):
             used.add("method")
     elif not request.aggregate.averages:
-        call, used = f"a {request.aggregate.name}", {"tol", "atol", "agreement"}
+        call, used = (
+            f"a {request.aggregate.name}",
+            {"tol", "atol", "agreement", "missing", "missing_value"},
+        )
     elif request.options.rounds is not None and not request.tracking:
         used -= {"tol", "atol"}
     ignored = [name for name, value in keywords.items() if value is not None and name not in used]
     return [f"{flag(name)} makes no difference to {call}. Leave it out." for name in ignored]
+
+
+def on_absence(answer: Answer | None, tracking: bool) -> list[str]:
+    """For steps, or for columns in some components, that have no reading."""
+    if answer is None or answer.estimate is None:
+        return []
+    if tracking:
+        absent, what = answer.reasons == Reason.NO_READING, "step"
+    else:
+        absent, what = np.isnan(answer.estimate).any(axis=1), "component"
+    count = f"{np.count_nonzero(absent):,} of {counted(len(absent), what)}"
+    return [f"There is no reading in {count}."] * bool(absent.any())
 
 
 def on_steps(uninformative: list[int], steps: int) -> str:

@@ -1,22 +1,37 @@
 """Averaging to a certified stop. Each component follows its own schedule, on a common clock."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from mpicons.aggregates.base import Answer
+from mpicons.aggregates.base import Answer, Readout
+from mpicons.aggregates.tolerance import half_ulp
 from mpicons.arrays import Flags, Floats, Ints
 from mpicons.methods.iteration import Iteration
 from mpicons.methods.schedules import Check
 from mpicons.rounds.records import Json, decode, encode
 from mpicons.rounds.task import Progress, Reason, Task
-from mpicons.solve.certificate import Centring, Certificate, CertificateState, half_ulp
+from mpicons.solve.certificate import Centring, Certificate, CertificateState
 from mpicons.solve.stopper import Stopper, StopperState
 
 
 def _numbers(which: Flags) -> list[int]:
     return which.nonzero()[0].tolist()
+
+
+class Columns(NamedTuple):
+    """What is to be averaged."""
+
+    values: Floats
+    rounded: bool = False
+    """They stand for numbers up to half an ulp away."""
+    readout: Readout | None = None
+    """If they were lifted from the readings."""
+
+    @classmethod
+    def of(cls, readout: Readout) -> "Columns":
+        return cls(readout.columns, readout=readout)
 
 
 @dataclass
@@ -37,16 +52,16 @@ class Averaging(Task):
     def __init__(
         self,
         iteration: Iteration,
-        values: Floats,
+        columns: Columns,
         checks: ChecksState,
         certificate: CertificateState,
         stopper: StopperState,
     ) -> None:
         self._agreement, self._mixer = iteration.agreement, iteration.agreement.mixer
         self._options, self._block = iteration.setting.options, self._mixer.graph.block
-        self._values, self._checks = values, checks
+        self._values, self.readout, self._checks = columns.values, columns.readout, checks
         self.iteration = iteration
-        self.certificate = Certificate(certificate, self._options)
+        self.certificate = Certificate(certificate, self._options, columns.readout)
         patience = iteration.method.patience(iteration.setting.links)
         self.stopper = Stopper(stopper, self._options, patience, self._agreement.lag)
         self._running: list[int] = []
@@ -55,30 +70,30 @@ class Averaging(Task):
         self._kept: Floats | None = None  # those of components that have stopped meanwhile
 
     @classmethod
-    def begin(cls, iteration: Iteration, values: Floats) -> Self:
-        iteration.start(values)
+    def begin(cls, iteration: Iteration, columns: Columns) -> Self:
+        iteration.start(columns.values)
         extremes = iteration.agreement.now(iteration)
-        centring = Centring(*np.zeros((3, len(extremes), values.shape[1])))
-        return cls.go_on(iteration, values, extremes, extremes, centring, first_round=0)
+        centring = Centring(*np.zeros((3, len(extremes), columns.values.shape[1])))
+        return cls.go_on(iteration, columns, extremes, extremes, centring, first_round=0)
 
     @classmethod
     def go_on(
         cls,
         iteration: Iteration,
-        values: Floats,
+        columns: Columns,
         extremes: Floats,
         reference: Floats,
         centring: Centring,
         first_round: int,
     ) -> Self:
-        """From whatever the iteration holds, to the mean of `values`: see `CertificateState`."""
+        """From whatever the iteration holds, to the mean of `columns`: see `CertificateState`."""
         setting, now, count = iteration.setting, iteration.agreement.mixer.rounds, len(extremes)
-        if setting.rounded_input:
+        if columns.rounded:
             centring = centring._replace(drift=centring.drift + half_ulp(reference))
         checks = ChecksState(np.full(count, now), np.full(count, now), np.ones(count, bool))
         certificate = CertificateState.first(extremes, reference, centring)
         stopper = StopperState.first(setting.options, count, first_round, now)
-        self = cls(iteration, values, checks, certificate, stopper)
+        self = cls(iteration, columns, checks, certificate, stopper)
         iteration.scale(-certificate.exponent)
         iteration.shift(self.certificate.recentre(checks.due[:, None]))
         self._decide(checks.due, 0, iteration.values() if iteration.agreement.lag else None)
@@ -86,16 +101,17 @@ class Averaging(Task):
 
     @classmethod
     def resume(
-        cls, saved: Json, arrays: dict[str, Floats], iteration: Iteration, values: Floats
+        cls, saved: Json, arrays: dict[str, Floats], iteration: Iteration, columns: Columns
     ) -> Self:
-        iteration.resume(saved["iteration"], arrays, values.shape[1])
+        iteration.resume(saved["iteration"], arrays, columns.values.shape[1])
         checks = decode(ChecksState, saved["checks"])
         certificate = decode(CertificateState, saved["certificate"])
-        self = cls(iteration, values, checks, certificate, decode(StopperState, saved["stopper"]))
+        self = cls(iteration, columns, checks, certificate, decode(StopperState, saved["stopper"]))
         self._asked, self._kept = arrays.get("asked"), arrays.get("kept")
-        reopened = self.stopper.reopen(self._mixer.rounds)
-        checks.next_check[reopened] = self._mixer.rounds
-        iteration.restart(_numbers(reopened))
+        if arrays:
+            reopened = self.stopper.reopen(self._mixer.rounds)
+            checks.next_check[reopened] = self._mixer.rounds
+            iteration.restart(_numbers(reopened))
         self._plan()
         return self
 
@@ -158,7 +174,9 @@ class Averaging(Task):
             earlier = 0.0 if self._kept is None else self._kept
             self._kept = np.where(self._block.at_nodes(stopped)[:, None], agreed, earlier)
         for n in _numbers(going_on):
-            check = Check(verdict.spread[n], verdict.wanted[n], ~verdict.spent[n], lag)
+            check = Check(
+                verdict.spread[n], verdict.wanted[n], ~verdict.spent[n], lag, verdict.unit[n]
+            )
             self._checks.next_check[n] = now + self._rounds_to_next_check(n, check)
         if (shrunk := going_on[:, None] & self.certificate.shrunk()).any():
             self.iteration.shift(self.certificate.recentre(shrunk))
@@ -181,21 +199,31 @@ class Averaging(Task):
         self._soonest_check = int(self._checks.next_check[self._running].min(initial=2**62))
 
     def observed(self) -> Floats:
-        return self.certificate.values(self._block, self.iteration.values())
+        certificate = self.certificate
+        values = certificate.values(self._block, self.iteration.values())
+        if self.readout:
+            return self.readout.values(values, certificate.estimate(), certificate.bound())
+        return values
 
     def progress(self) -> Progress:
         certificate = self.certificate
-        spread = float(certificate.in_users_units(certificate.state.spread).max())
-        bound = float(certificate.bound().max())
-        return Progress("averaging", self._mixer.rounds, spread, bound, self.stopper.remaining)
+        spread, bound = certificate.in_users_units(certificate.state.spread), certificate.bound()
+        if self.readout:
+            summary = self.readout.summary(certificate.estimate(), bound)
+            spread = bound = np.where(self.readout.empty, 0.0, summary[1])
+        widths = float(spread.max()), float(bound.max())
+        return Progress("averaging", self._mixer.rounds, *widths, self.stopper.remaining)
 
-    def answer(self) -> Answer:
+    def answer(self, with_values: bool = True) -> Answer:
         """The values whose spread was agreed; for a component that has none, its starting ones."""
         certificate, reasons = self.certificate, self.stopper.state.reasons
         if not self.finished:
             certificate.fall_back(self.stopper.running)
-        working = self.iteration.values() if self._kept is None else self._kept
-        values = certificate.values(self._block, working)
-        if (lost := reasons >= Reason.DIVERGED).any():
-            values = np.where(self._block.at_nodes(lost)[:, None], self._values, values)
-        return Answer(values, certificate.estimate(), certificate.bound(), reasons)
+        values = self._values[:0]
+        if with_values:
+            working = self.iteration.values() if self._kept is None else self._kept
+            values = certificate.values(self._block, working)
+            if (lost := reasons >= Reason.DIVERGED).any():
+                values = np.where(self._block.at_nodes(lost)[:, None], self._values, values)
+        answer = Answer(values, certificate.estimate(), certificate.bound(), reasons)
+        return self.readout.read(answer) if self.readout else answer

@@ -4,26 +4,24 @@ import contextlib
 import functools
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from mpicons.aggregates.base import Aggregate
-from mpicons.arrays import Floats
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.errors import InputError, did_you_mean
-from mpicons.methods.base import Method
 from mpicons.options import GRAPH_OPTIONS, RUN_OPTIONS, Options
 from mpicons.parallel.team import RankFailure
-from mpicons.solve.driver import MonitorFailed, Monitors
+from mpicons.solve.driver import MonitorFailed
 from mpicons.solve.outcome import Outcome
+from mpicons.solve.requests import Request
 
 Arguments = ParamSpec("Arguments")
 Owner = TypeVar("Owner", bound=Any)
 
 _OFF_BY_DEFAULT = {name for name in RUN_OPTIONS if vars(Options)[name] is None} - {"method"}
-_HANDSHAKE_WIDTH = 6
+_HANDSHAKE_WIDTH = 7
 
 
 def given_keywords(keywords: Mapping[str, Any], known: Mapping[str, object]) -> dict[str, Any]:
@@ -45,41 +43,6 @@ def call_options(defaults: Mapping[str, Any], keywords: Mapping[str, Any]) -> Op
     return Options(**kept | given_keywords(keywords, RUN_OPTIONS))
 
 
-@dataclass(frozen=True)
-class Request:
-    """One rank's side of a call, checked."""
-
-    aggregate: Aggregate | None
-    """None for a spectrum."""
-    options: Options
-    method: type[Method]
-    values: Floats
-    """(n_owned, k), or (steps, n_owned, k) when tracking, in the block's order."""
-    flat: bool
-    """The caller gave no axis for the columns."""
-    rounded_input: bool
-    monitors: Monitors
-
-    @property
-    def tracking(self) -> bool:
-        return self.values.ndim == 3
-
-    def check(self, graph: DistributedGraph) -> None:
-        """Refuse what cannot be done on this graph, or together."""
-        aggregate, options = self.aggregate, self.options
-        if aggregate and self.method.directed:
-            graph.require_strongly_connected()
-        unsaved = None
-        if aggregate is None or not aggregate.averages:
-            unsaved = f"a {aggregate.name}" if aggregate else "spectrum"
-        elif options.rounds is not None and not self.tracking:
-            unsaved = "a fixed number of rounds"
-            if (abs(self.values) > 1e305).any():
-                raise InputError("With rounds=, values must lie within ±1e305. Scale them down.")
-        if unsaved and options.checkpoint is not None:
-            raise InputError(f"--checkpoint does not work with {unsaved}. Leave it out.")
-
-
 @contextlib.contextmanager
 def shared_errors(graph: DistributedGraph) -> Iterator[None]:
     """Around the making of a request. The ranks meet only if one fails, or if some are idle."""
@@ -97,12 +60,12 @@ def shake_hands(graph: DistributedGraph, request: Request) -> Request:
     """Neighbor-collective. Refuse calls that differ, and share what any rank's request implies."""
     mark = 0
     if graph.workers.size > 1:
-        shape = request.values.shape[:-2], request.values.shape[-1]
+        shape = request.values.shape[:-2], request.values.shape[-1], request.weights is None
         options = replace(request.options, method=request.method.name)
         mark = zlib.crc32(repr((request.aggregate, options, shape)).encode())
     monitors = request.monitors
-    mine = [0, mark, -mark, bool(monitors.callback), bool(monitors.observer), request.rounded_input]
-    failed, highest, minus_lowest, *flags = graph.halo.maximum(np.array(mine, float))
+    mine = bool(monitors.callback), bool(monitors.observer), request.rounded_input, request.has_gaps
+    failed, highest, minus_lowest, *flags = graph.halo.maximum(np.array([0.0, mark, -mark, *mine]))
     if failed:
         graph.team.raise_first(None)
     if highest != -minus_lowest:
@@ -110,9 +73,9 @@ def shake_hands(graph: DistributedGraph, request: Request) -> Request:
             "The ranks made different calls, or gave different options or numbers of columns. "
             "Make the same call on every rank."
         )
-    any_callback, any_observer, rounded_input = map(bool, flags)
+    any_callback, any_observer, rounded_input, has_gaps = map(bool, flags)
     monitors = replace(monitors, any_callback=any_callback, any_observer=any_observer)
-    return replace(request, monitors=monitors, rounded_input=rounded_input)
+    return replace(request, monitors=monitors, rounded_input=rounded_input, has_gaps=has_gaps)
 
 
 def on_workers(

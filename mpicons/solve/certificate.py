@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpicons.aggregates.base import Readout
+from mpicons.aggregates.tolerance import scaled_up, tolerated
 from mpicons.arrays import EPSILON, Array, Flags, Floats, scale_in_place, split_signs
 from mpicons.graph.block import Block
 from mpicons.options import Options
@@ -19,25 +21,6 @@ from mpicons.options import Options
 LARGEST = np.finfo(float).max
 RECENTRE_AFTER = 16  # once the spread has shrunk this many times
 GROWTH_LIMIT = 1e6
-
-
-def _ulp_of_largest(extremes: Floats) -> Floats:
-    high, low = split_signs(extremes)
-    return np.spacing(np.minimum(np.maximum(abs(high), abs(low)), 1e308))
-
-
-def tolerated(reference: Floats, options: Options, exponent: Array | int = 0) -> Floats:
-    """The bound that counts as converged for values with these extremes, times 2^−exponent."""
-    power = -np.asarray(exponent, np.int32)
-    high, low = split_signs(reference)
-    relative = options.tol * (np.ldexp(high, power) - np.ldexp(low, power))
-    absolute = np.maximum(options.atol, 4 * _ulp_of_largest(reference))
-    return np.maximum(relative, np.ldexp(absolute, power))
-
-
-def half_ulp(extremes: Floats) -> Floats:
-    """The most that turning numbers with these extremes into float64 can have moved any."""
-    return np.maximum(_ulp_of_largest(extremes) / 2, 5e-324)
 
 
 class Centring(NamedTuple):
@@ -56,6 +39,8 @@ class Verdict(NamedTuple):
     spread: Floats
     wanted: Floats
     """The spread to reach."""
+    unit: Floats
+    """Against which progress is measured: the same, unless that changes as the run goes on."""
     within: Flags
     """The bound is within the tolerance."""
     spent: Flags
@@ -104,9 +89,12 @@ class CertificateState:
 class Certificate:
     """It sees agreed extremes alone, and says by how much the values should be moved."""
 
-    def __init__(self, state: CertificateState, options: Options) -> None:
-        self.state = state
-        self._target = tolerated(state.reference, options, state.exponent)
+    def __init__(self, state: CertificateState, options: Options, readout: Readout | None) -> None:
+        """A `readout` sets the targets in the place of the options."""
+        self.state, self._readout = state, readout
+        self._target = np.zeros(state.spread.shape)
+        if readout is None:
+            self._target = tolerated(state.reference, options, state.exponent)
         self._least_ulp = np.ldexp(5e-324, -state.exponent)
 
     def recentre(self, which: Flags) -> Floats:
@@ -166,15 +154,20 @@ class Certificate:
 
     def verdict(self) -> Verdict:
         spread, allowance = self.state.spread, self._allowance()
+        if self._readout:
+            targets = self._readout.targets(self.estimate(), self.bound())
+            self._target = np.ldexp(targets, -self.state.exponent)
         floor = allowance / 16
         within = spread + allowance <= self._target
         wanted = np.maximum(self._target - allowance, floor)
-        return Verdict(spread, wanted, within, spent=within | (spread <= floor))
+        unit = wanted
+        if self._readout:
+            unit = self.state.first_spread
+            wanted = np.minimum(wanted, unit)
+        return Verdict(spread, wanted, unit, within, spent=within | (spread <= floor))
 
     def in_users_units(self, lengths: Floats) -> Floats:
-        """Rounded up where the result is too small for float64 to hold exactly."""
-        scaled = np.ldexp(lengths, self.state.exponent)
-        return np.where(np.ldexp(scaled, -self.state.exponent) < lengths, scaled + 5e-324, scaled)
+        return scaled_up(lengths, self.state.exponent)
 
     def bound(self) -> Floats:
         return self.in_users_units(self.state.spread + self._allowance())

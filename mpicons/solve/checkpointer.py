@@ -16,10 +16,10 @@ from mpicons.io.checkpoint.folder import Folder
 from mpicons.links import LINK_MODELS
 from mpicons.options import Options
 from mpicons.parallel.signals import Listener, listening
-from mpicons.solve.calls import Request
 from mpicons.solve.driver import Action, Snapshot
 from mpicons.solve.identity import identity_of, require_same
 from mpicons.solve.migrate import upgraded_run, upgraded_state
+from mpicons.solve.requests import Request
 from mpicons.version import __version__
 
 DEFAULT_EVERY = 600.0

@@ -143,6 +143,15 @@ class Driver:
             self._save(task)
         return task
 
+    def maximum(self, columns: Floats) -> Floats:
+        """Neighbor-collective. One agreement between tasks."""
+        if not self.stopped and self._saved is None:
+            try:
+                return self.agreement.now(None, columns)
+            except SearchStopped:
+                self.stopped = True
+        return Agreement(self._mixer).now(None, columns)  # its rounds were, or will be, counted
+
     def _loop(self, task: Task) -> None:
         monitors = self._monitors
         monitored = monitors.any_callback or monitors.any_observer

@@ -4,13 +4,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from mpicons.aggregates.mean import Mean
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
 from mpicons.errors import InputError, counted
 from mpicons.io.checkpoint.fingerprints import fingerprints
 from mpicons.methods import METHODS
 from mpicons.options import Options
-from mpicons.solve.calls import Request
+from mpicons.solve.requests import Request
 from mpicons.wording import flag
 
 _ABOUT_SAVING = ("checkpoint", "checkpoint_every", "time_limit")
@@ -21,12 +24,20 @@ def identity_of(graph: DistributedGraph, weights: Weights, request: Request) -> 
     """Collective over the workers. All that decides the result, as JSON would give it back."""
     assert request.aggregate is not None
     values = request.values.transpose(1, 0, 2) if request.tracking else request.values
+    shape = list(values.shape[1:])
+    if request.has_gaps:
+        values = np.where(np.isnan(values), np.inf, values)  # NaN has many forms
+    if request.weights is not None:
+        values = np.concatenate([values.reshape(len(values), -1), request.weights], axis=1)
+    task = request.aggregate.label
+    if request.tracking:
+        task = "track" if task == Mean.name else f"track --stat {task}"
     chosen = vars(request.options) | {"method": request.method.name}
     return {
-        "task": "track" if request.tracking else request.aggregate.name,
+        "task": task,
         "nodes": graph.n_nodes,
         "edges": graph.n_edges,
-        "value_shape": list(values.shape[1:]),
+        "value_shape": shape,
         "fingerprints": fingerprints(graph.workers, graph.block, weights.matrix.weights, values),
         "options": {
             name: list(value) if isinstance(value, tuple) else value
@@ -37,7 +48,10 @@ def identity_of(graph: DistributedGraph, weights: Weights, request: Request) -> 
 
 
 def _command(run: dict[str, Any]) -> str:
-    return {"mean": "`run`", "track": "`track`"}.get(run["task"], f"--stat {run['task']}")
+    task = run["task"]
+    if task.startswith("track"):
+        return f"`{task}`"
+    return "`run`" if task == Mean.name else f"`run --stat {task}`"
 
 
 def _size(run: dict[str, Any]) -> str:
@@ -64,14 +78,15 @@ def _other_input(saved: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
         if _shape(saved) != _shape(now):
             yield f"other values ({_shape(saved)}, not {_shape(now)})"
         elif "values" in changed:
-            yield "other values"
+            yield "other values, or another --weight-by"
 
 
 def _other_options(saved: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
     for name, value in now.items():
         then = saved.get(name, vars(Options)[name])  # an option that is newer than the checkpoint
         way = _MAY_MOVE.get(name)
-        if value == then or (way and way == ("fall" if value < then else "rise")):
+        moved = np.less_equal if way == "fall" else np.greater_equal
+        if value == then or (way and moved(value, then).all()):
             continue
         was = f"no {flag(name)}" if then is None else f"{flag(name)} {then}"
         rule = f"; it may only {way}" if way else ""

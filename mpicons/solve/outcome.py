@@ -29,7 +29,8 @@ class Outcome:
 
     answer: Answer | None
     findings: Findings
-    flat: bool
+    shape: tuple[int, ...]
+    """Of one node's values."""
     warnings: list[str]
     rounds: int
     agreements: int

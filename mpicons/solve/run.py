@@ -1,10 +1,11 @@
 """One call on the workers: the tasks that each kind of consensus takes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mpicons.aggregates.base import Answer
+from mpicons.aggregates.base import Answer, Readout
 from mpicons.arrays import Floats, both_signs, split_signs
 from mpicons.links.base import LinkModel
 from mpicons.methods.base import Method, Setting
@@ -13,13 +14,12 @@ from mpicons.methods.iteration import Iteration
 from mpicons.rounds.agreement import Agreement
 from mpicons.rounds.task import Reason
 from mpicons.solve import advice
-from mpicons.solve.averaging import Averaging
-from mpicons.solve.calls import Request
-from mpicons.solve.certificate import half_ulp
+from mpicons.solve.averaging import Averaging, Columns
 from mpicons.solve.driver import Driver
 from mpicons.solve.fixed import FixedRounds
 from mpicons.solve.outcome import Findings
-from mpicons.solve.tracking import LastStep, Tracking, TrackingState
+from mpicons.solve.requests import Request
+from mpicons.solve.tracking import LastStep, Tracking, TrackingState, unreached
 
 
 @dataclass
@@ -30,6 +30,8 @@ class History:
     estimates: dict[tuple[object, ...], Floats] = field(default_factory=dict)
     maps: set[tuple[object, ...]] = field(default_factory=set)
     last_step: LastStep | None = None
+    last_readings: Floats | None = None
+    """For `--missing hold`."""
 
 
 class Run:
@@ -39,31 +41,37 @@ class Run:
         self, driver: Driver, request: Request, method: Method, links: LinkModel, history: History
     ) -> None:
         self.findings = Findings()
-        self._driver, self._request, self._options = driver, request, request.options
+        self._driver, self._request, self.options = driver, request, request.options
         self._method, self._links, self._history = method, links, history
         self._mixer = driver.agreement.mixer
+        self.block = self._mixer.graph.block
+        self._estimated: Floats | None = None
 
-    def mean(self, columns: Floats) -> Answer:
-        if self._options.rounds is not None:
-            return self._fixed_rounds(columns, self._options.rounds)
-        iteration = self._iteration(self._gaps(columns))
-        task = self._driver.run(Averaging, iteration, columns)
-        if task is None:
-            return self._unstarted(iteration, columns)
-        answer = task.answer()
-        iteration.learn(answer.reasons)
+    def maximum(self, columns: Floats) -> Floats:
+        return self._driver.maximum(columns)
+
+    def mean(self, columns: Floats, rounded: bool = False) -> Answer:
+        if self.options.rounds is not None:
+            return self._fixed_rounds(columns, self.options.rounds)
+        return self._average(Columns(columns, rounded), last=True)
+
+    def read(self, readout: Readout, last: bool = True) -> Answer:
+        return self._average(Columns.of(readout), last)
+
+    def _average(self, columns: Columns, last: bool) -> Answer:
+        iteration = self._iteration(self._gaps(columns.values))
+        task = self._driver.run(Averaging, iteration, columns, last=last)
+        if task is None:  # the run has stopped: give a bound on the columns as they were
+            by_ranks = Iteration(Agreement(self._mixer), iteration.method, iteration.setting)
+            answer = Averaging.begin(by_ranks, columns).answer(last)
+            answer.reasons[:] = Reason.CHECKPOINTED
+            return answer
+        iteration.learn(task.stopper.state.reasons)
         self.findings.gap_used = iteration.least_gap() or self.findings.gap_used
-        return answer
-
-    def _unstarted(self, iteration: Iteration, columns: Floats) -> Answer:
-        """For a run that stopped before it averaged: a bound on the values as they were given."""
-        by_ranks = Iteration(Agreement(self._mixer), iteration.method, iteration.setting)
-        answer = Averaging.begin(by_ranks, columns).answer()
-        answer.reasons[:] = Reason.CHECKPOINTED
-        return answer
+        return task.answer(last)
 
     def _fixed_rounds(self, columns: Floats, rounds: int) -> Answer:
-        iteration, options = self._iteration(self._gaps(None)), self._options
+        iteration, options = self._iteration(self._gaps(None)), self.options
         reason = self.findings.estimate_reason
         if reason == Reason.CONVERGED:
             task = self._driver.run(FixedRounds, iteration, columns, rounds)
@@ -76,26 +84,26 @@ class Run:
             self.findings.lowest_eigenvalue = advice.lowest_eigenvalue(iteration.anew(), rounds)
         return Answer(iteration.values(), None, None, np.array([reason]))
 
-    def maximum(self, columns: Floats) -> Answer:
-        highest = self._driver.agreement.now(None, columns)
-        values = np.broadcast_to(self._mixer.graph.block.at_nodes(highest), columns.shape).copy()
-        bound = half_ulp(both_signs(highest)) * self._request.rounded_input
-        return Answer(values, highest, bound, np.full(len(highest), Reason.CONVERGED))
+    def track(self, series: Floats, rounded: bool) -> Answer:
+        return self._track([Columns(step, rounded) for step in series])
 
-    def track(self, series: Floats) -> Answer:
+    def track_readouts(self, readouts: Sequence[Readout]) -> Answer:
+        return self._track([Columns.of(readout) for readout in readouts])
+
+    def _track(self, series: Sequence[Columns]) -> Answer:
         iteration, findings = self._iteration(self._gaps(None)), self.findings
         last_step, self._history.last_step = self._history.last_step, None
         task = self._driver.run(Tracking, iteration, series, last_step)
         if task is None:
-            state = TrackingState.first(len(series), len(self._mixer.graph.sizes), series.shape[2])
+            state = TrackingState.first(series, len(self._mixer.graph.sizes))
             findings.step_rounds = state.rounds
-            return Answer(series.copy(), state.estimate, state.bound, state.reasons)
+            return Answer(unreached(series), state.estimate, state.bound, state.reasons)
         if task.finished:
             self._history.last_step = task.last_step()
         findings.gap_used = task.current.iteration.least_gap() or findings.gap_used
         findings.step_rounds = task.state.rounds
         findings.uninformative_steps = np.flatnonzero(task.state.uninformative).tolist()
-        if self._options.rounds is not None:
+        if self.options.rounds is not None:
             task.state.reasons[0] = max(task.state.reasons[0], findings.estimate_reason)
         return task.answer()
 
@@ -111,7 +119,7 @@ class Run:
             findings.gap_used = float(gaps.min())
             if findings.estimate_reason == Reason.CONVERGED:
                 findings.gap = findings.gap_used
-        setting = Setting(self._options, self._links, gaps, request.tracking, request.rounded_input)
+        setting = Setting(self.options, self._links, gaps, request.tracking)
         return Iteration(self._driver.agreement, self._method, setting)
 
     def _gaps(self, columns: Floats | None) -> Floats | None:
@@ -119,9 +127,11 @@ class Run:
 
         It is estimated once, and not at all for `columns` that are equal already.
         """
-        options, estimates = self._options, self._history.estimates
+        options, estimates = self.options, self._history.estimates
         if options.given_gap is not None:
             return np.full(len(self._mixer.graph.sizes), options.given_gap)
+        if self._estimated is not None:
+            return self._estimated
         if not self._method.needs_gap(options) or (columns is not None and self._equal(columns)):
             return None
         key = self._method.estimate, options.power_rounds, options.normalize_every, options.seed
@@ -130,7 +140,8 @@ class Run:
         state = self._estimate()
         if state and state.settled.all():
             estimates[key] = state.gap
-        return state.gap if state else None
+        self._estimated = state.gap if state else None
+        return self._estimated
 
     def _equal(self, columns: Floats) -> bool:
         graph = self._mixer.graph
@@ -139,7 +150,7 @@ class Run:
 
     def _estimate(self) -> EstimateState | None:
         """None if the run stopped first."""
-        arguments = self._driver.agreement, self._method.weights, self._options
+        arguments = self._driver.agreement, self._method.weights, self.options
         task = self._driver.run(self._method.estimate, *arguments, last=False)
         if task is None or not task.finished:
             self.findings.estimation_rounds = self._mixer.rounds

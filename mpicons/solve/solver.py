@@ -6,16 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mpicons.aggregates.base import Answer
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
 from mpicons.links import choose_links
 from mpicons.methods.base import Method
 from mpicons.options import Options
 from mpicons.rounds.mixer import Mixer, forced_kernel
-from mpicons.solve import advice
-from mpicons.solve.calls import Request, on_workers, shake_hands
+from mpicons.rounds.task import Reason
+from mpicons.solve import advice, gaps
+from mpicons.solve.calls import on_workers, shake_hands
 from mpicons.solve.driver import Checkpoints, Driver
 from mpicons.solve.outcome import Outcome
+from mpicons.solve.requests import Request
 from mpicons.solve.run import History, Run
 
 
@@ -44,20 +47,14 @@ class Solver:
             driver = Driver(mixer, diameter_bound, request.monitors, checkpoints)
             run = Run(driver, request, method, self._links, history)
             began = time.perf_counter()
-            answer = None
-            if request.aggregate is None:
-                run.spectrum()
-            elif request.tracking:
-                answer = run.track(request.values)
-            else:
-                answer = request.aggregate.compute(run, request.values)
+            answer = self._answer(run, request)
             seconds = time.perf_counter() - began - mixer.compile_seconds
         lag = driver.agreement.lag
         history.diameter_bound = lag or history.diameter_bound
         return Outcome(
             answer=answer,
             findings=run.findings,
-            flat=request.flat,
+            shape=request.shape,
             warnings=advice.on_outcome(request, method, run.findings, lag),
             rounds=mixer.rounds,
             agreements=driver.agreement.count,
@@ -67,6 +64,21 @@ class Solver:
             bytes=halo.bytes - sent,
             seconds={"compile": mixer.compile_seconds, "rounds": seconds},
         )
+
+    def _answer(self, run: Run, request: Request) -> Answer | None:
+        if request.aggregate is None:
+            run.spectrum()
+            return None
+        values, silent = request.values, gaps.silent_steps(self.graph, request)
+        if not request.tracking:
+            return request.aggregate.compute(run, gaps.readings_of(request, values))
+        if request.options.missing == "hold":
+            values = gaps.held(values, self._history.last_readings)
+        answer = request.aggregate.track(run, gaps.readings_of(request, values))
+        answer.reasons[silent & (answer.reasons <= Reason.FIXED_ROUNDS)] = Reason.NO_READING
+        if answer.reasons[-1] != Reason.CHECKPOINTED:
+            self._history.last_readings = values[-1].copy()
+        return answer
 
     def _method(self, request: Request) -> Method:
         if request.method not in self._methods:

@@ -1,6 +1,7 @@
 """Turning agreed spreads into a reason to stop."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from mpicons.rounds.task import Reason
 from mpicons.solve.certificate import Verdict
 
 
-def limits_of(options: Options) -> list[float]:
-    return [options.tol, options.atol, options.max_rounds]
+def limits_of(options: Options) -> list[Any]:
+    """As JSON holds them."""
+    return [options.tol, np.array(options.atol).tolist(), options.max_rounds]
 
 
 @dataclass
@@ -19,9 +21,9 @@ class StopperState:
     first_round: int
     """From which `max_rounds` counts; and from which `rounds` does."""
     began: int
-    limits: list[float]
+    limits: list[Any]
     reasons: Ints
-    """By component, like the least excess so far and the round of that."""
+    """By component, like the least spread so far and the round of that."""
     best: Floats
     best_at: Ints
 
@@ -55,8 +57,9 @@ class Stopper:
             return
         excess = np.where(verdict.spent, 0.0, verdict.spread / verdict.wanted).max(axis=1)
         self.remaining = max(1.0, float(excess.max()))
-        better = due & (excess < 0.99 * state.best)
-        state.best[better] = excess[better]
+        level = np.where(verdict.spent, 0.0, verdict.spread / verdict.unit).max(axis=1)
+        better = due & (level < 0.99 * state.best)
+        state.best[better] = level[better]
         state.best_at[better] = now
         reasons = np.full(len(due), Reason.MAX_ROUNDS if late else Reason.RUNNING)
         reasons[now - state.best_at > self._patience] = Reason.STALLED

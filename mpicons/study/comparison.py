@@ -187,7 +187,7 @@ def _finite_time(net: MeasuredNetwork, contender: Contender, values: Floats, tru
         return replace(refused, note=f"it needs every eigenvector, so at most {limit} nodes")
     start, matrices = net.gather(values), dense.whole_matrices(net)
     rounds, table, obstacle = team.broadcast(
-        team.on_root(lambda: finite_time.design(matrices, start, options.tol, options.atol))
+        team.on_root(lambda: finite_time.design(matrices, start, options.tol, np.min(options.atol)))
     )
     if obstacle is None and rounds > options.max_rounds:
         obstacle = f"that is more than --max-rounds {options.max_rounds:,}"

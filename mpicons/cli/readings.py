@@ -1,0 +1,62 @@
+"""The values that a command line names, with their weights, positions and gaps."""
+
+import argparse
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpicons.arrays import Floats
+from mpicons.distribute.floats import Gaps
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.distribute.values import scatter
+from mpicons.errors import InputError, counted
+
+_MEANING = {"skip": "left out", "zero": "taken as 0", "hold": "held from the last reading"}
+
+
+@dataclass(frozen=True)
+class Table:
+    values: Floats
+    """(n_owned, names): a column for each quantity, or for each step."""
+    names: tuple[str, ...]
+    notes: list[str]
+    weights: Floats | None
+    positions: Floats | None
+    gaps: int
+    """On all the ranks."""
+
+
+def read_table(
+    graph: DistributedGraph, arguments: argparse.Namespace, series: bool = False
+) -> Table:
+    """Collective."""
+    weight = [arguments.weight_by] if arguments.weight_by else []
+    place = (
+        [name.strip() for name in arguments.positions.split(",")]
+        if getattr(arguments, "positions", None)
+        else []
+    )
+    if len(place) not in (0, 2):
+        raise InputError("--positions takes two columns, as in --positions lng,lat.")
+    source = arguments.values if arguments.values is not None or arguments.column else "random"
+    missing = arguments.missing or "refuse"
+    rows, names, notes = scatter(
+        graph,
+        source,
+        seed=arguments.seed or 0,
+        columns=arguments.column,
+        series=series,
+        gaps=Gaps(missing != "refuse", arguments.missing_value),
+        also=[*weight, *place],
+    )
+    rows = rows.reshape(len(rows), len(names))
+    count = len(names) - len(weight) - len(place)
+    values = rows[:, :count]
+    gaps = sum(graph.team.allgather(int(np.count_nonzero(np.isnan(values)))))
+    said = list(notes)
+    if missing != "refuse":
+        among = counted(graph.n_nodes * count, "reading")
+        said.append(f"{counted(gaps, 'gap')} among {among}, {_MEANING[missing]}")
+    said += [f"weighted by {name!r}" for name in names[count : count + len(weight)]]
+    weights, positions = rows[:, count] if weight else None, rows[:, -2:] if place else None
+    return Table(values, names[:count], said, weights, positions, gaps)

@@ -1,0 +1,108 @@
+"""The part of `Network` that finds statistics other than the mean."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from mpicons.aggregates import quantile
+from mpicons.aggregates.base import Aggregate
+from mpicons.aggregates.extremes import Maximum, Minimum
+from mpicons.aggregates.sum import Count, Sum
+from mpicons.aggregates.variance import StandardDeviation, Variance
+from mpicons.arrays import Array
+from mpicons.keywords import RunKeywords, lists_keywords
+from mpicons.results import Result
+from mpicons.rounds.task import Progress
+
+Callback = Callable[[Progress], object]
+
+
+class Statistics(ABC):
+    """Values, options, results and errors are as for `Network.average`."""
+
+    @property
+    @abstractmethod
+    def labels(self) -> Array: ...
+
+    @abstractmethod
+    def _compute(
+        self,
+        choose: Aggregate | Callable[[], Aggregate],
+        values: Any,
+        keywords: Mapping[str, Any],
+        callback: Callback | None = None,
+        *,
+        weight_by: Any = None,
+    ) -> Result: ...
+
+    @lists_keywords
+    def sum(
+        self, values: Any, *, callback: Callback | None = None, **options: Unpack[RunKeywords]
+    ) -> Result:
+        """Neighbor-collective. Let every node learn the sum. `tol` goes by the sum of |values|."""
+        return self._compute(Sum(), values, options, callback)
+
+    @lists_keywords
+    def count(
+        self,
+        values: Any = None,
+        *,
+        callback: Callback | None = None,
+        **options: Unpack[RunKeywords],
+    ) -> Result:
+        """Neighbor-collective. Let every node learn, exactly, how many nodes there are; or, given
+        `values` and ``missing="skip"``, how many readings.
+        """
+        values = np.zeros(len(self.labels)) if values is None else values
+        return self._compute(Count(), values, options, callback)
+
+    @lists_keywords
+    def variance(
+        self,
+        values: Any,
+        *,
+        weight_by: Any = None,
+        callback: Callback | None = None,
+        **options: Unpack[RunKeywords],
+    ) -> Result:
+        """Neighbor-collective. The population variance. `tol` goes by the spread's square."""
+        return self._compute(Variance(), values, options, callback, weight_by=weight_by)
+
+    @lists_keywords
+    def std(
+        self,
+        values: Any,
+        *,
+        weight_by: Any = None,
+        callback: Callback | None = None,
+        **options: Unpack[RunKeywords],
+    ) -> Result:
+        """Neighbor-collective. The square root of `variance`. `tol` goes by the spread."""
+        return self._compute(StandardDeviation(), values, options, callback, weight_by=weight_by)
+
+    @lists_keywords
+    def quantile(
+        self,
+        values: Any,
+        q: float = 0.5,
+        *,
+        callback: Callback | None = None,
+        **options: Unpack[RunKeywords],
+    ) -> Result:
+        """Neighbor-collective. Exactly the reading that NumPy's ``inverted_cdf`` gives; by default,
+        the median.
+        """
+        return self._compute(partial(quantile, q), values, options, callback)
+
+    @lists_keywords
+    def maximum(self, values: Any, **options: Unpack[RunKeywords]) -> Result:
+        """Neighbor-collective. Let every node learn the largest value, exactly."""
+        return self._compute(Maximum(), values, options)
+
+    @lists_keywords
+    def minimum(self, values: Any, **options: Unpack[RunKeywords]) -> Result:
+        """Neighbor-collective. Let every node learn the smallest value, exactly."""
+        return self._compute(Minimum(), values, options)
