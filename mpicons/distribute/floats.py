@@ -2,24 +2,18 @@
 
 from fractions import Fraction
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mpicons.arrays import Array, Floats
 from mpicons.errors import InputError
+from mpicons.io.tables.gaps import Gaps, accept_gaps, is_gap
 
 ROUNDED = (
     "Some values have more digits than float64 holds. They were rounded, and the bound allows "
     "for that."
 )
-
-
-class Gaps(NamedTuple):
-    """Whether a missing reading comes back as NaN or is refused, and a number that means one."""
-
-    allowed: bool = False
-    code: float | None = None
 
 
 class Rounded(np.ndarray):
@@ -36,7 +30,7 @@ def _same_number(given: Any, number: float) -> bool:
 
 def _is_exact(values: Any, array: Array, floats: Floats) -> bool:
     if array.dtype.kind == "f" and array.dtype.itemsize > 8:
-        return bool((array == floats).all())
+        return np.array_equal(array, floats, equal_nan=True)
     if array.dtype == object:
         return all(map(_same_number, array.flat, floats.ravel().tolist()))
     if array.dtype.kind == "f" and isinstance(values, np.ndarray):
@@ -52,15 +46,50 @@ def _as_objects(values: Any) -> Array:
     return np.asarray(values.astype(object) if hasattr(values, "astype") else values, object)
 
 
-def as_floats(values: Any, axes: tuple[int, ...] = (1, 2)) -> Floats:
-    """A float64 array, which may be the caller's own and so must not be changed."""
+def exact_numbers(values: Any, floats: Floats) -> Array:
+    """The numbers that the `floats` were rounded from, as fractions, with NaN for a gap."""
+
+    def exact(given: Any, number: float) -> Fraction | float:
+        if np.isnan(number) or _same_number(given, number):
+            return number
+        whole = int(given) if isinstance(given, Integral) else given
+        return Fraction(*whole.as_integer_ratio())
+
+    return np.frompyfunc(exact, 2, 1)(_as_objects(values), np.asarray(floats))
+
+
+def _unmasked(values: Any) -> Any:
+    """NumPy drops the masks of the arrays in a list."""
+    if not isinstance(values, list | tuple) or not values or np.isscalar(values[0]):
+        return values
+    return [
+        np.where(row.mask, None, row.data) if _is_masked(row) else _unmasked(row) for row in values
+    ]
+
+
+def _is_masked(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and hasattr(values, "mask")
+
+
+def _without_words(array: Array) -> Array:
+    """Objects, with NaN for each that means a gap."""
+    array = np.where(np.asarray(np.frompyfunc(is_gap, 1, 1)(array), bool), np.nan, array)
+    for text in (item for item in array.flat if isinstance(item, str | bytes)):
+        raise ValueError(f"{text[:60]!r} is text")
+    return array
+
+
+def as_floats(values: Any, least_axes: int = 1) -> Floats:
+    """A float64 array with NaN for gaps. It may be the caller's own, and so must not be changed."""
     try:
+        values = _unmasked(values)
         array = np.asarray(values)
-        texts = array.dtype == object and any(isinstance(item, str | bytes) for item in array.flat)
-        if array.dtype.kind in "biufO" and array.ndim in axes and not texts:
+        if array.dtype.kind in "OU" and array.ndim >= least_axes:
+            array = _without_words(array if array.dtype == object else _as_objects(values))
+        if array.dtype.kind in "biufO" and array.ndim >= least_axes:
             floats = array.astype(float, copy=False)
             exact = not isinstance(values, Rounded) and _is_exact(values, array, floats)
-            if isinstance(values, np.ndarray) and hasattr(values, "mask"):
+            if _is_masked(values):
                 floats = np.where(values.mask, np.nan, floats)
             return floats if exact else floats.view(Rounded)
         found = f"an array of shape {array.shape} and type {array.dtype}"
@@ -69,12 +98,22 @@ def as_floats(values: Any, axes: tuple[int, ...] = (1, 2)) -> Floats:
     raise InputError(f"The values are {found}. Give real numbers, a row for each node.")
 
 
-def require_finite(rows: Floats, labels: Array) -> Floats:
+def checked(rows: Floats, labels: Array, gaps: Gaps, series: bool = False) -> Floats:
+    """The rows with NaN for each gap, unless they hold what is refused."""
     if 0 in rows.shape[1:]:
         raise InputError("The values are empty. Give at least one for each node.")
-    if not np.isfinite(rows).all():
-        where = tuple(np.argwhere(~np.isfinite(rows))[0])
+    coded = None if gaps.code is None else gaps.coded(rows)
+    sound = ~np.isinf(rows) if gaps.allowed else np.isfinite(rows)
+    if coded is not None and not gaps.allowed:
+        sound &= ~coded
+    if not sound.all():
+        where = np.unravel_index(sound.argmin(), sound.shape)
+        fix = "." if np.isinf(rows[where]) else f", or {accept_gaps(series)}."
+        what = ", the code for a gap" if np.isfinite(rows[where]) else ""
         raise InputError(
-            f"Node {labels[where[0]]} has the value {rows[where]}. Give finite values."
+            f"Node {labels[where[0]]} has the value {rows[where]}{what}. Give finite values{fix}"
         )
+    if coded is not None and coded.any():
+        rows = rows.copy()
+        rows[coded] = np.nan
     return rows

@@ -1,14 +1,17 @@
 """Values that carry their nodes' labels: mappings, and pandas objects, without importing pandas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from mpicons.arrays import Array, Floats, Ints
-from mpicons.distribute.floats import as_floats
+from mpicons.arrays import Array, Floats, Ints, object_array
+from mpicons.distribute.floats import Rounded, as_floats, checked, exact_numbers
 from mpicons.errors import InputError, did_you_mean
+from mpicons.io.tables.gaps import Gaps, accept_gaps, is_gap
+from mpicons.options import GraphOptions
 
 
 def is_mapping(values: Any) -> bool:
@@ -50,34 +53,106 @@ def chosen_columns(frame: Any, key: Any, columns: Sequence[Any]) -> Any:
     return frame[list(columns)] if columns else frame
 
 
-def _places(given: list[Any], wanted: list[Any]) -> Ints:
-    """Where each wanted label is, or −1. As in a file, 7 and "7" name the same node."""
-    place = {label: at for at, label in enumerate(given)}
-    if len(place) < len(given):
-        twice = next(label for at, label in enumerate(given) if place[label] != at)
-        raise InputError(f"Node {twice!r} has more than one value. Keep one for each node.")
-    if not all(label in place for label in wanted):
+def goes_by_label(values: Any, zero_based: bool, n_ids: int) -> bool:
+    """A DataFrame's default index holds labels only if it lists exactly the graph's own."""
+    if not is_frame(values):
+        return is_mapping(values)
+    return not has_default_index(values) or (zero_based and len(values) == n_ids)
+
+
+def keyed(frame: Any, options: GraphOptions, key: str | None, columns: Sequence[str]) -> Any:
+    if key is None and (options.radius is None or options.key in list(frame.columns)):
+        key = options.key  # else it was meant for the table of positions
+    return chosen_columns(frame, key, columns)
+
+
+def labels_in(values: Any) -> list[Any]:
+    return list(values.index) if hasattr(values, "iloc") else [label for label, _ in values.items()]
+
+
+def node_ids(given: list[Any], wanted: list[Any]) -> Ints:
+    """Where each given label is among the wanted, or −1. As in a file, 7 and "7" are one node."""
+    place = {label: at for at, label in enumerate(wanted)}
+    ids = np.array([place.get(label, -1) for label in given], np.int64)
+    unknown = np.flatnonzero(ids < 0).tolist()
+    if unknown and len(set(ids.tolist()) - {-1}) < len(wanted):
         by_text = {str(label): at for label, at in place.items()}
-        if len(by_text) == len(place) and len(set(map(str, wanted))) == len(wanted):
-            return np.array([by_text.get(str(label), -1) for label in wanted], np.int64)
-    return np.array([place.get(label, -1) for label in wanted], np.int64)
+        distinct = set(given)
+        if len(by_text) == len(place) and len(set(map(str, distinct))) == len(distinct):
+            ids[unknown] = [by_text.get(str(given[at]), -1) for at in unknown]
+    return ids
 
 
-def by_label(values: Any, labels: Array, others_ok: bool) -> Floats:
-    """A row for each label, from a mapping, a Series or a DataFrame."""
-    in_pandas, wanted = hasattr(values, "iloc"), labels.tolist()
-    given = list(values.index) if in_pandas else [label for label, _ in values.items()]
-    places = _places(given, wanted)
-    if (missing := np.flatnonzero(places < 0)).size:
-        fix = "Give one for every node."
-        if in_pandas:
-            fix = "Index the rows by node, or pass .to_numpy() to take them in the nodes' order."
+def refuse_strays(given: list[Any], ids: Ints, skip: bool) -> tuple[str, ...]:
+    """Refuse labels that name no node, or give the note on passing over them."""
+    if not (strays := ids < 0).any():
+        return ()
+    if strays.all():
         raise InputError(
-            f"Node {wanted[missing[0]]!r} has no value ({len(missing):,} in all). {fix}"
+            f"None of the values' labels, such as {given[0]!r}, is a node. Label the values by "
+            "node, or pass an array, as from .to_numpy(), to take them in the nodes' order."
         )
-    if len(given) > len(wanted) and not others_ok:
-        stray = given[np.setdiff1d(np.arange(len(given)), places)[0]]
-        raise InputError(f"There is a value for {stray!r}, which is not a node. Remove it.")
-    if in_pandas:
-        return as_floats(values.iloc[places])
-    return as_floats([values[given[at]] for at in places.tolist()])
+    if not skip:
+        raise InputError(
+            f"There is a value for {given[strays.argmax()]!r}, which is not a node. Remove it, "
+            "or pass over such values with --extra-rows skip."
+        )
+    from mpicons.io.values.rules import passed_over
+
+    return passed_over("The values", object_array(given), strays)
+
+
+def by_label(
+    values: Any,
+    given: list[Any],
+    ids: Ints,
+    labels: Array,
+    gaps: Gaps,
+    combine: str | None,
+    series: bool = False,
+) -> tuple[Floats, tuple[str, ...]]:
+    """A checked row for each label, and notes. `given` are the values' labels, at `ids`."""
+    in_pandas, used = hasattr(values, "iloc"), np.flatnonzero(ids >= 0)
+    ids = ids[used]
+    counts = np.bincount(ids, minlength=len(labels))
+    if (repeated := counts.max(initial=0) > 1) and not combine:
+        raise InputError(
+            f"Node {labels.tolist()[counts.argmax()]!r} has more than one value. Keep one for "
+            "each node, or use --combine sum or --combine mean."
+        )
+    if not gaps.allowed and (missing := np.flatnonzero(counts == 0)).size:
+        fix = "Give one for every node"
+        if in_pandas:
+            fix = "Index the rows by node, or pass .to_numpy() to take them in the nodes' order"
+        raise InputError(
+            f"Node {labels.tolist()[missing[0]]!r} has no value ({len(missing):,} in all). "
+            f"{fix}{f', or {accept_gaps(series)}' if len(ids) else ''}."
+        )
+    chosen = values.iloc[used] if in_pandas else _rows_of(values, given, used)
+    rows = checked(as_floats(chosen), labels[ids], gaps, series)
+    rounded = isinstance(rows, Rounded)
+    if not in_pandas and not len(used) and given:  # other ranks' rows show the shape
+        rows = np.empty((0, *_row_shape(values[label] for label in given)))
+    notes: tuple[str, ...] = ()
+    if repeated:
+        from mpicons.io.values.combine import place
+
+        exact = partial(exact_numbers, chosen, rows) if rounded else None
+        array, inexact, notes = place(ids, np.asarray(rows), len(labels), combine, exact)
+        rounded |= inexact
+    else:
+        array = np.full((len(labels), *rows.shape[1:]), np.nan)
+        array[ids] = rows
+    return array.view(Rounded) if rounded else array, notes
+
+
+def _row_shape(rows: Iterable[Any]) -> tuple[int, ...]:
+    return next((np.asarray(row, object).shape for row in rows if not is_gap(row)), ())
+
+
+def _rows_of(mapping: Any, given: list[Any], used: Ints) -> list[Any]:
+    """Among rows of several numbers, a lone gap stands for a row of them."""
+    rows = [mapping[given[at]] for at in used.tolist()]
+    if shape := _row_shape(mapping[label] for label in given):
+        return [np.full(shape, np.nan) if is_gap(row) else row for row in rows]
+    return rows

@@ -1,29 +1,27 @@
 """From any form of values to the rows of the nodes that a rank owns."""
 
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from mpicons import seeded
 from mpicons.arrays import Array, Floats, find
-from mpicons.distribute.floats import Gaps, Rounded, as_floats, require_finite
+from mpicons.distribute.floats import Rounded, as_floats, checked
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.labelled import (
     by_label,
-    chosen_columns,
-    has_default_index,
+    goes_by_label,
     is_frame,
     is_mapping,
+    keyed,
+    labels_in,
+    node_ids,
+    refuse_strays,
 )
 from mpicons.errors import InputError, did_you_mean
-from mpicons.graph.csr import Nodes
-
-if TYPE_CHECKING:
-    from mpicons.io.values import Values
+from mpicons.io.tables.gaps import REFUSED, Gaps
 
 STARTS = ("slope", "spike", "random")
 
@@ -41,52 +39,69 @@ def start_values(graph: DistributedGraph, kind: str, seed: int) -> Floats:
     return sum(coordinates.T, start=np.zeros(len(ids)))
 
 
-def _goes_by_label(values: Any, graph: DistributedGraph) -> bool:
-    """A DataFrame's default index holds labels only if it lists exactly the graph's own."""
-    if not is_frame(values):
-        return is_mapping(values)
-    origin = graph.origin
-    return not has_default_index(values) or (origin.zero_based and len(values) == origin.n_ids)
-
-
-def _keyed(frame: Any, graph: DistributedGraph, key: str | None, columns: Sequence[str]) -> Any:
-    options = graph.options
-    if key is None and (options.radius is None or options.key in list(frame.columns)):
-        key = options.key  # else it was meant for the table of positions
-    return chosen_columns(frame, key, columns)
-
-
 def to_caller(graph: DistributedGraph, rows: Array) -> Array:
     """From the block's order to that of `Network.labels`, which differs after `from_local`."""
     place = graph.block.node_data.get("place")
     return rows if place is None else rows[np.argsort(place)]
 
 
-def own_rows(graph: DistributedGraph, values: Any, gaps: Gaps = Gaps()) -> Floats:
+def own_rows(graph: DistributedGraph, values: Any, gaps: Gaps = REFUSED) -> Floats:
     """Local. The block's rows, from this rank's, from labelled rows, or from every node's."""
-    if is_frame(values):
-        values = _keyed(values, graph, None, ())
-    if not _goes_by_label(values, graph):
-        return require_finite(pick_own(graph, as_floats(values)), graph.labels)
-    rows = by_label(values, graph.labels, others_ok=True)
-    if len(values) not in (len(rows), graph.n_nodes, graph.origin.n_ids):
-        raise InputError(
-            f"There are values for {len(values):,} labels, but the graph has "
-            f"{graph.n_nodes:,} nodes. Give those of all the nodes, or of this rank's."
-        )
-    return require_finite(rows, graph.labels)
+    return _own(
+        graph, keyed(values, graph.options, None, ()) if is_frame(values) else values, gaps, False
+    )
 
 
-def own_series(graph: DistributedGraph, series: Any, gaps: Gaps = Gaps()) -> Floats:
+def _own(
+    graph: DistributedGraph, values: Any, gaps: Gaps, series: bool, first: bool = True
+) -> Floats:
+    """Of the steps of a series, only the `first` may bring a warning."""
+    if not goes_by_label(values, graph.origin.zero_based, graph.origin.n_ids):
+        return checked(pick_own(graph, as_floats(values)), graph.labels, gaps, series)
+    given, options = labels_in(values), graph.options
+    ids = node_ids(given, graph.labels.tolist())
+    rows, _ = by_label(values, given, ids, graph.labels, gaps, options.combine, series)
+    if (ids >= 0).all():
+        return rows
+    skip = options.extra_rows == "skip"
+    if not skip and not gaps.allowed:
+        count = len(set(given))
+        if count not in (graph.n_nodes, graph.origin.n_ids):
+            raise InputError(
+                f"There are values for {count:,} labels, but the graph has {graph.n_nodes:,} "
+                "nodes. Give those of all the nodes or of this rank's, or pass over the others "
+                "with --extra-rows skip."
+            )
+    elif (every := _every_label(graph)) is not None:
+        ids = node_ids(given, every)
+        if not skip or (first and graph.team.rank == 0):
+            refuse_strays(given, ids, skip)
+    return rows
+
+
+def _every_label(graph: DistributedGraph) -> list[Any] | None:
+    """All the graph's labels, if this rank knows them."""
+    origin = graph.origin
+    if origin.zero_based:
+        return list(range(origin.n_ids))
+    if origin.nodes is not None and graph.team.rank == 0:
+        return list(origin.nodes().labels.tolist())
+    return graph.labels.tolist() if graph.block.n_owned == origin.n_ids else None
+
+
+def own_series(graph: DistributedGraph, series: Any, gaps: Gaps = REFUSED) -> Floats:
     """Local. (steps, n_owned, ...), from a column for each node, or from labelled steps."""
     if is_frame(series):
-        return own_rows(graph, series.T).T
-    if isinstance(series, list | tuple) and any(is_mapping(s) or is_frame(s) for s in series):
-        steps = [own_rows(graph, step) for step in series]
-        rows = as_floats(steps, (2, 3))
-        return rows.view(Rounded) if any(isinstance(step, Rounded) for step in steps) else rows
-    by_node = pick_own(graph, as_floats(series, (2, 3)).swapaxes(0, 1))
-    return require_finite(by_node, graph.labels).swapaxes(0, 1)
+        return _own(graph, series.T, gaps, True).T
+    if not (isinstance(series, list | tuple) and any(is_mapping(s) or is_frame(s) for s in series)):
+        by_node = pick_own(graph, as_floats(series, 2).swapaxes(0, 1))
+        return checked(by_node, graph.labels, gaps, True).swapaxes(0, 1)
+    frames = (keyed(step, graph.options, None, ()) if is_frame(step) else step for step in series)
+    steps = [_own(graph, step, gaps, True, i == 0) for i, step in enumerate(frames)]
+    shape = max((step.shape for step in steps), key=len)
+    # A step with no reading at all does not show how many numbers a reading has.
+    rows = as_floats([np.full(shape, np.nan) if np.isnan(s).all() else s for s in steps], 2)
+    return rows.view(Rounded) if any(isinstance(step, Rounded) for step in steps) else rows
 
 
 def pick_own(graph: DistributedGraph, rows: Floats, whole_ok: bool = True) -> Floats:
@@ -102,61 +117,6 @@ def pick_own(graph: DistributedGraph, rows: Floats, whole_ok: bool = True) -> Fl
     )
 
 
-def _join(nodes: Nodes, kept: Array, read: Callable[[Nodes], "Values"]) -> "Values":
-    """Values for the kept nodes, from a source that covers all the nodes or just those."""
-    try:
-        whole = read(nodes)
-        return replace(whole, array=whole.array[kept])
-    except InputError as error:
-        if len(kept) == len(nodes.labels):
-            raise
-        attributes = {name: column[kept] for name, column in nodes.attributes.items()}
-        try:
-            return read(Nodes(nodes.labels[kept], nodes.numbered, attributes))
-        except InputError:
-            raise error from None
-
-
-def _reader(
-    graph: DistributedGraph, source: Any, key: str | None, columns: Sequence[str], series: bool
-) -> Callable[[Nodes], "Values"]:
-    from mpicons.io import values as files
-
-    options = graph.options
-    if source is None and columns:
-        return lambda nodes: files.attribute_values(nodes, columns)
-    if isinstance(source, str | os.PathLike):
-        if not os.path.exists(source):
-            raise InputError(
-                f"--values {source}: there is no such file, and it is none of {', '.join(STARTS)}."
-                + did_you_mean(str(source), STARTS)
-            )
-        read = files.read_series if series else files.read_values
-        return lambda nodes: read(
-            Path(source), nodes, key=key or options.key, columns=columns, decimal=options.decimal
-        )
-    if is_frame(source):
-        source = _keyed(source, graph, key, columns)
-    elif columns:
-        raise InputError(
-            "columns= picks from a file or a DataFrame, and these values are neither. Leave it out."
-        )
-
-    def convert(nodes: Nodes) -> "Values":
-        if _goes_by_label(source, graph):
-            rows = by_label(source, nodes.labels, others_ok=False)
-        else:
-            rows = as_floats(source)
-        if len(rows) != len(nodes.labels):
-            raise InputError(
-                f"There are {len(rows):,} rows of values for {len(nodes.labels):,} nodes. "
-                "Give a row for each node."
-            )
-        return files.Values(tuple(columns), require_finite(rows, nodes.labels), ())
-
-    return convert
-
-
 def scatter(
     graph: DistributedGraph,
     source: Any,
@@ -165,25 +125,37 @@ def scatter(
     key: str | None = None,
     columns: Sequence[str] = (),
     series: bool = False,
-    gaps: Gaps = Gaps(),
+    gaps: Gaps = REFUSED,
     also: Sequence[str] = (),
 ) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
-    """Collective. The owned rows, column names and notes of the values that rank 0 names."""
+    """Collective. The owned rows, column names and notes of the values that rank 0 names.
+
+    The columns named by `also` come last: from the source if it has them, else from the nodes'
+    attributes. Rows are then flat, (n_owned, columns).
+    """
     team = graph.team
     start = team.broadcast(source if isinstance(source, str) and source in STARTS else None)
     if start is not None:
         if columns or series:
             raise InputError(f"--values {start} has no columns or time steps. Name a file.")
-        return start_values(graph, start, seed), ("value",), ()
+        values = start_values(graph, start, seed)
+        if not also:
+            return values, ("value",), ()
+        more, names, notes = scatter(graph, None, gaps=gaps, also=also)
+        return np.column_stack([values, more]).view(type(more)), ("value", *names), notes
     everyones = team.gather(graph.block.ids)
 
     def read() -> list[tuple[Floats, tuple[str, ...], tuple[str, ...]]]:
+        from mpicons.distribute.whole_values import Wanted, kept_values
+        from mpicons.io.tables.source import exists
+
+        if isinstance(source, str | os.PathLike) and not exists(source):
+            raise InputError(
+                f"--values {source}: there is no such file, and it is none of {', '.join(STARTS)}."
+                + did_you_mean(str(source), STARTS)
+            )
         kept = np.sort(np.concatenate(everyones))
-        reader = _reader(graph, source, key, columns, series)
-        if graph.origin.nodes is None:
-            found = reader(Nodes(kept))
-        else:
-            found = _join(graph.origin.nodes(), kept, reader)
+        found = kept_values(graph, source, Wanted(key, columns, also, series, gaps), kept)
         rows = found.array.view(Rounded) if found.rounded else found.array
         return [(rows[find(kept, ids)], found.names, found.notes) for ids in everyones]
 

@@ -15,6 +15,8 @@ from mpicons.io.tables.source import shown
 if TYPE_CHECKING:
     from mpicons.io.tables.table import Table
 
+_AS_NAN = dict.fromkeys(["", "NA", "null", "NULL", "None", "-"], "nan")  # a short cut
+
 
 class Decimals:
     """What a table shows of its decimal marks. A workbook's true numbers show nothing."""
@@ -58,7 +60,7 @@ class Decimals:
         )
         if decimal_points and joined.isascii() and "_" not in joined:
             with suppress(ValueError):
-                return np.fromiter(map(float, cells), float, len(cells))
+                return np.fromiter(map(float, map(_AS_NAN.get, cells, cells)), float, len(cells))
         mark = self._mark(column, cells)
         if mark == "," and "," in joined:
             self._table.remarks["read commas as decimal marks"] = None

@@ -23,6 +23,9 @@ def count_titles(rows: Sequence[Row], spaced: bool, hints: Sequence[str]) -> int
     one_column = all(sum(map(bool, cells)) == 1 for _, cells in rows[-3:]) and (
         2 * sum(sum(map(bool, cells)) == 1 for _, cells in rows) > len(rows)
     )
+    several = [cells for _, cells in rows if sum(map(bool, cells)) > 1]
+    if not spaced and any(is_number(cell) for cells in several[1:] for cell in cells[1:]):
+        one_column = False  # but a table that is mostly gaps
     width = usual_width(rows)
     count = 0
     while count < min(len(rows) - 1, _MOST_TITLES):

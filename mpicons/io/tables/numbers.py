@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from mpicons.io.tables.gaps import GAP_WORDS
+
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 _GAPS = " '’\u00a0\u202f\u2009"
 
@@ -19,9 +21,7 @@ _TO_PLAIN = {
     ".": str.maketrans({**_SIGNS, ",": None}),
     ",": str.maketrans({**_SIGNS, ",": ".", ".": None}),
 }
-_MISSING = re.compile(
-    r"|[+-]?(nan|inf|infinity)|n/?a|null|none|-+|–|\?|#n/a|#[a-z/0]+[!?]", re.IGNORECASE
-)
+_MISSING = re.compile(rf"{GAP_WORDS}|[+-]?(inf|infinity)|#[a-z/0]+[!?]", re.IGNORECASE)
 _LONGEST = 1100  # characters; any float64 can be written out exactly in fewer
 
 

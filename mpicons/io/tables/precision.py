@@ -4,6 +4,7 @@ A cell has not if its float, written with as many significant digits, is the cel
 true of any cell with up to 15 digits, and of whatever a program printed from a float64.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from fractions import Fraction
@@ -51,6 +52,15 @@ def text_rounded(text: str, number: float) -> bool:
     # At a power of two, the shortest form that reads back is not always the nearest.
     forms = (f"{number:.{len(digits) - 1}e}", repr(number))
     return digits not in map(_significant, forms)
+
+
+def exact_number(text: str, number: float) -> Fraction | float:
+    """What the text says, if the number that was read from it is rounded; else that number."""
+    if not number or math.isnan(number) or not text_rounded(text, number):
+        return number
+    digits = int(_significant(text))
+    shift = round(math.log10(abs(number)) - math.log10(digits))
+    return (digits if number > 0 else -digits) * Fraction(10) ** shift
 
 
 def texts_rounded(texts: Sequence[str], numbers: Floats) -> bool:

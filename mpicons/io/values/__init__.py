@@ -1,16 +1,18 @@
 """The numbers to average: from a table, an array, or the graph's own attributes."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from mpicons.graph.csr import Nodes
 from mpicons.io.tables.source import FilePath, Source
 from mpicons.io.values.arrays import array_values
-from mpicons.io.values.attributes import attribute_values
+from mpicons.io.values.attributes import attribute_values, with_further
 from mpicons.io.values.request import Request, Values
+from mpicons.io.values.rules import STRICT, Rules
 from mpicons.io.values.sentinels import warn_of_sentinels
 from mpicons.io.values.tables import table_values
 
-__all__ = ["Values", "attribute_values", "read_series", "read_values"]
+__all__ = ["Rules", "Values", "attribute_values", "read_series", "read_values", "with_further"]
 
 
 def read_values(
@@ -20,26 +22,21 @@ def read_values(
     key: str | None = None,
     columns: Sequence[str] = (),
     decimal: str | None = None,
+    sheet: str | None = None,
+    rules: Rules = STRICT,
+    also: Sequence[str] = (),
+    series: bool = False,
 ) -> Values:
-    """The chosen columns of a file, or its only one, with a row for each node."""
-    return _read(Request(Source(path, decimal), nodes, key, tuple(columns), series=False))
+    """The chosen columns of a file, or its only one, and then `also`, with a row for each node.
 
-
-def read_series(
-    path: FilePath,
-    nodes: Nodes,
-    *,
-    key: str | None = None,
-    columns: Sequence[str] = (),
-    decimal: str | None = None,
-) -> Values:
-    """The chosen time steps of a file, or all of them, with a row for each node."""
-    return _read(Request(Source(path, decimal), nodes, key, tuple(columns), series=True))
-
-
-def _read(request: Request) -> Values:
-    source = request.source
+    Of a `series`, the columns are the chosen time steps, or all of them.
+    """
+    source = Source(path, decimal, sheet)
+    request = Request(source, nodes, key, tuple(columns), series, rules, tuple(also))
     binary = source.is_npy or (source.is_zip and not source.is_workbook)
     values = array_values(request) if binary else table_values(request)
-    warn_of_sentinels(values, request.nodes.labels, source.name, together=request.series)
-    return values
+    warn_of_sentinels(values, nodes.labels, source.name, together=series)
+    return with_further(values, nodes, also, rules.gaps, source.name)
+
+
+read_series = partial(read_values, series=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mpicons.errors import counted
 from mpicons.io.tables.binary import read_npy, read_npz, real_array
+from mpicons.io.tables.gaps import accept_gaps
 from mpicons.io.tables.precision import array_rounded
 from mpicons.io.tables.source import listed, shown
 from mpicons.io.values.request import Request, Values
@@ -41,10 +42,15 @@ def array_values(request: Request) -> Values:
     chosen = request.choose(names, range(len(names)), noun)
     given = array[:, chosen]
     array = np.ascontiguousarray(real_array(source, given))
-    for node, i in np.argwhere(~np.isfinite(array))[:1]:
+    gaps = request.rules.gaps
+    missing = np.isnan(array) | gaps.coded(array)
+    for node, i in np.argwhere(np.isinf(array) | (missing & (not gaps.allowed)))[:1]:
+        other = f", or {accept_gaps(request.series)}" if missing[node, i] else ""
         raise source.error(
             f"the value of node {shown(request.nodes.labels[node])} (index {node}, "
-            f"{names[chosen[i]]}) is {array[node, i]}. Put a finite number there."
+            f"{names[chosen[i]]}) is {array[node, i]}. Put a finite number there{other}."
         )
+    array[missing] = np.nan
+    rounded = array_rounded(given[~missing])
     note = f"values from {source.name}, {request.in_node_order()}"
-    return Values(tuple(names[i] for i in chosen), array, (note,)).marked(array_rounded(given))
+    return Values(tuple(names[i] for i in chosen), array, (note,)).marked(rounded)

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpicons.arrays import Array, Ints
-from mpicons.errors import InputError, counted, did_you_mean
+from mpicons.errors import counted, did_you_mean, warn
 from mpicons.graph.csr import Nodes
+from mpicons.io.tables.gaps import accept_gaps
 from mpicons.io.tables.labels import first_repeat, locate
 from mpicons.io.tables.names import folded, is_key_name
 from mpicons.io.tables.source import Source, listed, shown
+from mpicons.io.values.request import Request
+from mpicons.io.values.rules import Rules, passed_over
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,26 @@ class Join:
         """Is every node named once, and nothing else?"""
         n = len(self.known)
         return len(self.ids) == n == self.hits and bool(np.bincount(self.ids, minlength=n).all())
+
+    @property
+    def counts(self) -> Ints:
+        """How often each node is named."""
+        return np.bincount(self.ids[self.ids >= 0], minlength=len(self.known))
+
+    @property
+    def mostly(self) -> bool:
+        """Do most of the labels name a node?"""
+        return 2 * self.hits > len(self.ids)
+
+    def fits(self, rules: Rules) -> bool:
+        """Is it perfect, but for what the rules allow?"""
+        counts = self.counts
+        return bool(
+            self.hits
+            and (rules.skip_extra or self.hits == len(self.ids))
+            and (rules.combine or counts.max() == 1)
+            and (rules.gaps.allowed or counts.all())
+        )
 
     @property
     def through(self) -> str:
@@ -58,27 +81,63 @@ class Join:
         self, source: Source, line_of: Callable[[int], int | None], noun: str
     ) -> None:
         """Refuse labels that do not name each node once. `noun` is `row` or `column`."""
-        if self.perfect:
-            return
-        other = ", or name another column with --key" if noun == "row" else ""
-        self.require_known(source, line_of, f"Correct the label or remove the {noun}{other}.")
-        if repeat := first_repeat(self.ids):
-            earlier = f", on line {line_of(repeat[0])}" if noun == "row" else ""
-            raise source.error(
-                f"node {shown(self.labels[repeat[1]])} already has a value{earlier}. "
-                f"Keep one {noun} for each node.",
-                line_of(repeat[1]),
-            )
-        raise self._missing(source, noun)
+        self.require_known(source, line_of, f"Correct the label or remove the {noun}.")
+        self._require_once(source, line_of, noun, "")
+        self._require_all(source, noun, "")
 
-    def _missing(self, source: Source, noun: str) -> InputError:
-        missing = np.flatnonzero(np.bincount(self.ids, minlength=len(self.known)) == 0)
+    def require_fit(
+        self, request: Request, line_of: Callable[[int], int | None], noun: str, repeats: bool
+    ) -> tuple[str, ...]:
+        """Refuse what the rules do not allow, and give the notes on what they passed over."""
+        if self.perfect:
+            return ()
+        source, rules = request.source, request.rules
+        if not (rules.skip_extra and self.hits):
+            fixes = ["Correct the label"]
+            fixes += ["name another column with --key"] * (noun == "row")
+            fixes += [f"pass over such {noun}s with --extra-rows skip"] * (self.hits > 0)
+            self.require_known(source, line_of, ", or ".join(fixes) + ".")
+        if not (rules.combine or repeats):
+            self._require_once(source, line_of, noun, ", or use --combine sum or --combine mean")
+        if not rules.gaps.allowed:
+            self._require_all(source, noun, f", or {accept_gaps(request.series)}")
+        self._warn_if_shifted(source)
+        return passed_over(source.name, self.labels, self.ids < 0, noun)
+
+    def _require_once(
+        self, source: Source, line_of: Callable[[int], int | None], noun: str, other_fix: str
+    ) -> None:
+        found = np.flatnonzero(self.ids >= 0)
+        if repeat := first_repeat(self.ids[found]):
+            first, second = found[list(repeat)]
+            earlier = f", on {source.line_word} {line_of(first)}" if noun == "row" else ""
+            raise source.error(
+                f"node {shown(self.labels[second])} already has a value{earlier}. "
+                f"Keep one {noun} for each node{other_fix}.",
+                line_of(second),
+            )
+
+    def _require_all(self, source: Source, noun: str, other_fix: str) -> None:
+        missing = np.flatnonzero(self.counts == 0)
+        if not len(missing):
+            return
         some = listed([str(label) for label in self.known[missing[:5]]])
         who = f"node {some}" if len(missing) == 1 else f"{counted(len(missing), 'node')}: {some}"
-        return source.error(
+        raise source.error(
             f"there is no value for {who}{', ...' if len(missing) > 5 else ''}. "
-            f"Add a {noun} for each node."
+            f"Add a {noun} for each node{other_fix}."
         )
+
+    def _warn_if_shifted(self, source: Source) -> None:
+        """Counting from 1 in place of 0 looks like one extra row and one gap."""
+        if self.hits == len(self.ids) or object in (self.labels.dtype, self.known.dtype):
+            return
+        given, known = np.unique(self.labels), np.sort(self.known)
+        if any(np.array_equal(given + shift, known) for shift in (-1, 1)):
+            warn(
+                f"{source.name}: the labels run from {given[0]} to {given[-1]}, and the graph's "
+                f"from {known[0]} to {known[-1]}. If they are off by one, correct them."
+            )
 
 
 def join(labels: Array, nodes: Nodes, heading: str = "") -> Join:
@@ -98,6 +157,8 @@ def join(labels: Array, nodes: Nodes, heading: str = "") -> Join:
         found = Join(labels, locate(labels, known), known, name)
         if namesake and found.perfect and not by_labels.perfect:
             return found
+        if namesake and found.hits >= max(best.hits, 1) and not by_labels.counts.all():
+            best = found
         if (found.perfect, found.hits) > (best.perfect, best.hits):
             best = found
     return best

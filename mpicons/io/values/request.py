@@ -1,23 +1,26 @@
 """What is asked of a file of values, and what it gives."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from mpicons.arrays import Floats
 from mpicons.errors import counted
 from mpicons.graph.csr import Nodes
 from mpicons.io.tables.names import matching, pick
 from mpicons.io.tables.source import Source, listed, shown
+from mpicons.io.values.rules import STRICT, Rules
 
 
 @dataclass(frozen=True)
 class Values:
     names: tuple[str, ...]
     array: Floats
-    """(nodes, names), in global id order, all finite."""
+    """(nodes, names), in global id order; finite, or NaN for a gap that is allowed."""
     notes: tuple[str, ...] = ()
     rounded: bool = False
     """Some number had more digits than float64 holds, so the bound must allow half an ulp."""
+    further: Mapping[str, Floats] = field(default_factory=dict)
+    """Those of the further columns asked for that the source has, by the name that was given."""
 
     def marked(self, rounded: bool) -> "Values":
         """With the flag and the note that say so, if the input was rounded."""
@@ -35,6 +38,9 @@ class Request:
     columns: tuple[str, ...]
     series: bool
     """The columns are time steps, so all are taken unless some are named."""
+    rules: Rules = STRICT
+    also: tuple[str, ...] = ()
+    """Further columns, such as weights, which the file need not have."""
 
     @property
     def n(self) -> int:

@@ -39,7 +39,7 @@ def warn_of_sentinels(values: Values, labels: Array, origin: str, *, together: b
     warn(
         f"{origin}: node {shown(labels[node])} has {array[node, column]:.10g} in "
         f"{shown(values.names[column])}{more}, which looks like a code for a missing reading. "
-        "It is used as it stands. If it is such a code, put a real reading in its place."
+        "It is used as it stands. If it is such a code, give it as --missing-value."
     )
 
 
@@ -55,7 +55,7 @@ def _is_code(array: Floats) -> Array:
 
 def _stand_apart(codes: Floats, readings: Floats) -> Array:
     """Which of the codes lie far from all the other readings?"""
-    sizes = np.abs(codes)
+    sizes, readings = np.abs(codes), readings[~np.isnan(readings)]
     if not len(readings):
         return (codes <= -999) & (sizes < _HUGE)
     low, high = readings.min(), readings.max()

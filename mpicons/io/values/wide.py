@@ -9,6 +9,7 @@ from mpicons.io.tables.numbers import is_number, is_text
 from mpicons.io.tables.source import shown
 from mpicons.io.tables.table import Table
 from mpicons.io.values.join import Join, join
+from mpicons.io.values.readings import read_cells
 from mpicons.io.values.request import Request, Values
 
 
@@ -34,11 +35,12 @@ def wide_values(table: Table, request: Request, header: Join) -> Values:
     source, n = request.source, request.n
     lead = table.width - len(header.ids)
     top_line = (table.header or table.sample[0])[0]
+    notes: tuple[str, ...] = ()
     labelled = _has_labels(table, header, lead)
     if labelled:
         table = table.headed()
     if labelled and (header.hits or not request.nodes.numbered or len(header.ids) != n):
-        header.require_perfect(source, lambda _: top_line, "column")
+        notes = header.require_fit(request, lambda _: top_line, "column", repeats=False)
         ids, how = header.ids, f"joined by the labels in the header{header.through}"
     elif len(header.ids) == n and (request.nodes.numbered or len(table.sample) == 1):
         ids, how = np.arange(n), request.in_node_order()
@@ -52,27 +54,37 @@ def wide_values(table: Table, request: Request, header: Join) -> Values:
     if request.key and not request.key_is_graphs and not matching(table.names[:lead], request.key):
         raise source.error("this table has a column for each node, not a row. Leave --key out.")
 
-    array = table.numbers(range(lead, table.width))
+    names = _row_names(table, lead)
+    further = {name: found[0] for name in request.also if (found := matching(names, name))}
+    free = [row for row in range(len(names)) if row not in further.values()]
+    # A narrow table without the nodes' labels could be a faulty one with a row for each node.
+    alike = (labelled and header.fits(request.rules)) or header.perfect or n > 16
+    rows = request.choose(names, free, "row", alike)
+    known = np.flatnonzero(ids >= 0)
+
+    def subject(_: int, column: int) -> str:
+        return f"the value of node {shown(request.nodes.labels[ids[column - lead]])}"
+
+    wanted = np.array([*rows, *further.values()])
+    readings = read_cells(table, request, wanted, (lead + known).tolist(), subject)
+    placed = readings.transposed().placed(ids[known], n, request.rules.combine, "column")
+    array, more = placed.array[:, : len(rows)], dict(zip(further, placed.array.T[len(rows) :]))
+    note = f"values from {source.name}, a column for each node, {how}"
+    notes = (note, *notes, *placed.notes, *table.notes)
+    chosen = tuple(names[row] for row in rows)
+    return Values(chosen, array, notes, placed.rounded, more).marked(bool(readings.exact))
+
+
+def _row_names(table: Table, lead: int) -> list[str]:
     naming = [
-        i
+        table.texts(i)
         for i in range(lead)
         if not is_row_number_name(table.heading(i)) or not table.is_numeric(i)
     ]
-    names = [
+    return [
         unescaped(" ".join(parts).strip()) or f"row {row + 1}"
-        for row, parts in enumerate(zip(*map(table.texts, naming), [""] * len(array)))
+        for row, parts in enumerate(zip(*naming or [[""] * table.count_rows()]))
     ]
-    # A narrow table without the nodes' labels could be a faulty one with a row for each node.
-    rows = request.choose(names, range(len(names)), "row", alike=header.perfect or n > 16)
-    array = array[rows]
-    for i, column in np.argwhere(np.isnan(array))[:1]:
-        node = shown(request.nodes.labels[ids[column]])
-        raise table.not_a_number(rows[i], lead + column, f"the value of node {node}")
-    rounded = table.rounded(range(lead, table.width), array, rows)
-    values = np.empty((n, len(rows)))
-    values[ids] = array.T
-    note = f"values from {source.name}, a column for each node, {how}"
-    return Values(tuple(names[row] for row in rows), values, (note, *table.notes)).marked(rounded)
 
 
 def _has_labels(table: Table, header: Join, lead: int) -> bool:

@@ -1,0 +1,47 @@
+"""What counts as a missing reading."""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from mpicons.arrays import Array, Floats
+
+GAP_WORDS = r"|[+-]?nan|n/?a|n\.a\.?|<na>|#n/a|null|none|missing|\\n|-+|[–—?.]"
+_GAP = re.compile(GAP_WORDS, re.IGNORECASE)
+
+
+class Gaps(NamedTuple):
+    """Whether a missing reading comes back as NaN or is refused, and a number that means one."""
+
+    allowed: bool = False
+    code: float | None = None
+
+    def coded(self, numbers: Floats) -> Array:
+        """Where the numbers are the code, which may have been held in single precision."""
+        if self.code is None or not math.isfinite(self.code):
+            return np.zeros(numbers.shape, bool)
+        found = numbers == self.code
+        if 1e-37 < abs(self.code) < 3.40282356e38:
+            found |= numbers == float(np.float32(self.code))
+        return found
+
+
+REFUSED = Gaps()
+
+
+def is_gap(item: object) -> bool:
+    """Is this cell or object empty, or a usual way to say so? An infinity is not."""
+    if isinstance(item, str):
+        return _GAP.fullmatch(item.strip()) is not None
+    if isinstance(item, float | np.floating):
+        return math.isnan(item)
+    return item is None or type(item).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
+def accept_gaps(series: bool) -> str:
+    """The end of a message that refuses a gap."""
+    if series:
+        return "accept gaps with --missing skip, --missing zero or --missing hold"
+    return "accept gaps with --missing skip or --missing zero"

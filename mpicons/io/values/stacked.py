@@ -1,0 +1,167 @@
+"""Series with a row for each node and time: `time,node,value`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints
+from mpicons.errors import counted
+from mpicons.graph.limits import require_memory
+from mpicons.io.tables.gaps import accept_gaps
+from mpicons.io.tables.labels import first_repeat, unescaped
+from mpicons.io.tables.names import axis_of, is_key_name, is_time_name, matching
+from mpicons.io.tables.source import listed, shown
+from mpicons.io.tables.table import Table
+from mpicons.io.values.keys import Key, find_key
+from mpicons.io.values.long import further_columns, known_rows, value_columns
+from mpicons.io.values.readings import how_to_combine, read_cells
+from mpicons.io.values.request import Request, Values
+from mpicons.io.values.times import number_steps, time_columns
+from mpicons.io.values.wide import join_header
+
+_BYTES_PER_READING = 32
+
+
+def stacked_layout(table: Table, request: Request) -> tuple[Key, list[int]] | None:
+    """The column of labels and those of the time, if the series is of this kind."""
+    if table.width < 3 or is_time_name(request.key or ""):
+        return None
+    told = [request.key or "", *request.columns, *request.also]
+    taken = [i for name in told for i in matching(table.names, name)]
+    if not (times := time_columns(table, taken)):
+        return None
+    given = request.key and (matching(table.names, request.key) or not request.key_is_graphs)
+    named = given or any(is_key_name(name) for name in table.names)
+    header = join_header(table, request)
+    if header.hits and (header.perfect or not named) and not (request.key or "").isdigit():
+        return None
+    moments = list(zip(*map(table.texts, times)))
+    if not named and len(set(moments)) == len(moments):
+        return None
+    repeating = replace(request, rules=replace(request.rules, combine="sum"))
+    key = find_key(table, repeating, times)
+    if key is None or key[0] in times or not (named or key[1].hits):
+        return None
+    if first_repeat(key[1].labels):
+        return key, times
+    # With one row for each node, a date may be a remark on the node, and the columns the steps.
+    others = value_columns(table, request, [key[0], *times])
+    timed = len(set(moments)) == 1 or request.rules.gaps.allowed or table.is_numeric(times[0])
+    return (key, times) if len(others) == 1 and timed else None
+
+
+def stacked_values(table: Table, request: Request, key: Key, times: list[int]) -> Values:
+    n, rules, labels = request.n, request.rules, request.nodes.labels
+    rows, notes = known_rows(table, request, key, repeats=True)
+    ids = key[1].ids[rows]
+    names, steps, in_time = number_steps(table, times, rows)
+    if not in_time:
+        _require_one_order(table, rows, ids, steps, names)
+        notes += ("took the steps in the order of the file",)
+    column, wanted_steps = _quantity(table, request, [key[0], *times])
+    chosen = replace(request, columns=wanted_steps).choose(names, range(len(names)), "step")
+    require_memory(
+        f"A series of {counted(len(chosen), 'step')} at {counted(n, 'node')}",
+        _BYTES_PER_READING * n * len(chosen),
+        "Round the times, so that the nodes share their steps.",
+    )
+    places = np.full(len(names), -1)
+    places[chosen] = np.arange(len(chosen))
+    used = places[steps] >= 0
+    rows, slots = rows[used], (ids * len(chosen) + places[steps])[used]
+    names = [names[step] for step in chosen]
+    _require_one_each(table, request, rows, slots, names)
+
+    def subject(row: int, at: int) -> str:
+        return f"the value of node {shown(labels[key[1].ids[row]])} in {table.describe(at)}"
+
+    readings = read_cells(table, request, rows, [column], subject)
+    placed = readings.placed(slots, n * len(names), rules.combine)
+    rounded, further = bool(readings.exact), {}
+    for name, at in further_columns(table, request).items():
+        # It is enough that one of a node's rows gives the number.
+        sparse = replace(request, rules=replace(rules, gaps=rules.gaps._replace(allowed=True)))
+        readings = read_cells(table, sparse, rows, [at], subject)
+        more = readings.placed(slots, n * len(names), how_to_combine(name, rules.combine))
+        further[name] = _one_for_each_node(table, request, at, more.array.reshape(n, -1))
+        rounded |= bool(readings.exact)
+        placed = placed._replace(rounded=placed.rounded or more.rounded)
+    how = (
+        f"{table.describe(column)} joined by {table.describe(key[0])}{key[1].through}, "
+        f"with the time in {listed([table.names[i] for i in times])}"
+    )
+    notes = (f"values from {request.source.name}, {how}", *notes, *placed.notes, *table.notes)
+    array = placed.array.reshape(n, -1)
+    return Values(tuple(names), array, notes, placed.rounded, further).marked(rounded)
+
+
+def _quantity(table: Table, request: Request, taken: list[int]) -> tuple[int, tuple[str, ...]]:
+    """The column of readings, and those names given by --column that are left to mean steps."""
+    names = [unescaped(name) for name in table.names]
+    wanted = tuple(name for name in request.columns if matching(names, name))
+    candidates = value_columns(table, request, taken)
+    candidates = [i for i in candidates if not axis_of(names[i])] or candidates
+    if not wanted and (len(candidates) != 1 or table.header is None):
+        wanted = request.columns[:1]
+    if len(wanted) > 1:
+        raise table.error("a series follows one quantity. Name one column with --column.")
+    if not wanted and len(candidates) > 1:
+        raise table.error(
+            f"each of {listed([names[i] for i in candidates])} could be followed. Choose one, "
+            f"as in --column {shown(names[candidates[0]])}."
+        )
+    (column,) = replace(request, columns=wanted).choose(names, candidates, "column")
+    return column, tuple(name for name in request.columns if name not in wanted)
+
+
+def _require_one_order(table: Table, rows: Ints, ids: Ints, steps: Ints, names: list[str]) -> None:
+    """The order of first appearance must be that of every node's own rows."""
+    order = np.argsort(ids, kind="stable")
+    for at in np.flatnonzero((np.diff(ids[order]) == 0) & (np.diff(steps[order]) < 0))[:1]:
+        before, after = order[at], order[at + 1]
+        raise table.error(
+            f"it is not clear whether {shown(names[steps[after]])} comes before or after "
+            f"{shown(names[steps[before]])}. Sort the rows by time, or write the times as numbers "
+            "or as in 2024-01-31 09:00.",
+            rows[after],
+        )
+
+
+def _require_one_each(
+    table: Table, request: Request, rows: Ints, slots: Ints, names: list[str]
+) -> None:
+    def who(slot: int) -> tuple[str, str]:
+        node, step = divmod(int(slot), len(names))
+        return f"node {shown(request.nodes.labels[node])}", f"at {shown(names[step])}"
+
+    if not request.rules.combine and (repeat := first_repeat(slots)):
+        node, when = who(slots[repeat[0]])
+        raise table.error(
+            f"{node} already has a value {when}, on {table.source.line_word} "
+            f"{table.line(rows[repeat[0]])}. Keep one, or use --combine sum or --combine mean.",
+            rows[repeat[1]],
+        )
+    if request.rules.gaps.allowed:
+        return
+    missing = np.flatnonzero(np.bincount(slots, minlength=request.n * len(names)) == 0)
+    if len(missing):
+        node, when = who(missing[0])
+        raise table.error(
+            f"there is no value for {node} {when} ({counted(len(missing), 'gap')} in all). "
+            f"Add a row for each node and time, or {accept_gaps(series=True)}."
+        )
+
+
+def _one_for_each_node(table: Table, request: Request, column: int, steps: Floats) -> Floats:
+    low, high = np.fmin.reduce(steps, axis=1), np.fmax.reduce(steps, axis=1)
+    for node in np.flatnonzero(low < high)[:1]:
+        raise table.error(
+            f"{table.describe(column)} is both {low[node]} and {high[node]} at node "
+            f"{shown(request.nodes.labels[node])}. Give each node one number for all the steps."
+        )
+    for node in np.flatnonzero(np.isnan(low) & (not request.rules.gaps.allowed))[:1]:
+        raise table.error(
+            f"{table.describe(column)} has no number for node {shown(request.nodes.labels[node])}. "
+            f"Give one, or {accept_gaps(series=True)}."
+        )
+    return low
