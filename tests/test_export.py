@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from launching import on_ranks
 
-from mpicons.export import frame_of, networkx_of
+from mpicons.export import frame_of
 
 LABELS = np.array([7, 3, 5])
 
@@ -60,11 +60,9 @@ def exported(comm):
         ([(4, 9)], {}),
     ]:
         with Network(source if comm.rank == 0 else None, **options) as net:
-            found.append(
-                (networkx_of(net._graph, net._weights, net._directed), net.labels.tolist())
-            )
+            found.append((net.to_networkx(), net.labels.tolist()))
     with Network.from_local([10 - comm.rank], [(10 - comm.rank, 10)]) as net:
-        found.append((networkx_of(net._graph, net._weights, net._directed), net.labels.tolist()))
+        found.append((net.to_networkx(), net.labels.tolist()))
     return found
 
 

@@ -52,7 +52,7 @@ def _longest_link(points: Floats) -> float:
         if count == 1:
             break
         inside = component == np.bincount(component).argmin()
-        gap = cKDTree(points[~inside], balanced_tree=False).query(points[inside])[0].min()
+        gap = _gap(points[inside], points[~inside])
         needed, reach = max(reach, gap), max(_GROWTH * with_ties(reach), gap)
 
     lengths = distances(points, first, second)
@@ -68,6 +68,13 @@ def _longest_link(points: Floats) -> float:
         taken = bisect_left(range(len(crossing)), True, key=connects)
         needed = lengths[crossing[:taken]].max(initial=needed)
     return float(lengths[lengths <= with_ties(needed)].max())
+
+
+def _gap(some: Floats, others: Floats) -> float:
+    """The least distance between two sets. A sample bounds it, which spares the far points."""
+    tree = cKDTree(others, balanced_tree=False)
+    most = tree.query(some[:: len(some) // 1000 + 1])[0].min()
+    return min(most, tree.query(some, distance_upper_bound=most)[0].min())
 
 
 def _components(n: int, first: Ints, second: Ints) -> tuple[int, Ints]:

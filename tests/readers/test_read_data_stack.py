@@ -178,6 +178,8 @@ def test_more_edges_join_as_one_table_does(tmp_path):
     for first, other, columns, words in [
         (lines, ties, None, "ties.csv.*not clear"),
         (lines, ties, "2,3,p", "each of the 2 tables"),
+        (lines, write(tmp_path, "name,hv_bus,lv_bus\n", "none.csv"), None, "no data"),
+        (lines, write(tmp_path, "hv_bus,mv_bus,lv_bus\n1,2,3\n", "3w.csv"), None, "not clear"),
         (lines, matrix, None, "--more-edges.*matrix"),
         (lines, gml, None, "--more-edges.*gml"),
         (gml, lines, None, "--more-edges.*gml"),

@@ -36,11 +36,15 @@ def _likeliest_ends(table: Table) -> str:
     return max(shares, key=shares.__getitem__)
 
 
+def winding_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
+    """The columns `hv_bus` and `lv_bus` of transformers, unless there is a third winding."""
+    sides = {folded(name): column for column, name in enumerate(names)}
+    two = {"hvbus", "mvbus", "lvbus"}.intersection(sides) == {"hvbus", "lvbus"}
+    return [(sides["hvbus"], sides["lvbus"])] if two else []
+
+
 def end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """The columns named as an edge's ends, or as the sides of a two-winding transformer."""
-    sides = {folded(name).replace("bus", ""): column for column, name in enumerate(names)}
-    two_windings = {"hv", "mv", "lv"}.intersection(sides) == {"hv", "lv"}
-    return endpoint_pairs(names) or ([(sides["hv"], sides["lv"])] if two_windings else [])
+    return endpoint_pairs(names) or winding_pairs(names)
 
 
 def may_name_ends(names: Sequence[str]) -> bool:

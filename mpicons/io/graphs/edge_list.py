@@ -10,7 +10,12 @@ from mpicons.arrays import Array, Ints, distinct
 from mpicons.errors import counted
 from mpicons.graph.csr import Graph, Nodes, from_edges
 from mpicons.io.graphs.announced import announced_in, with_sides_apart
-from mpicons.io.graphs.edge_columns import guess_columns, has_telling_header, named_columns
+from mpicons.io.graphs.edge_columns import (
+    guess_columns,
+    has_telling_header,
+    named_columns,
+    winding_pairs,
+)
 from mpicons.io.graphs.evidence import Reading, weigh
 from mpicons.io.graphs.quoting import edges_in_comments, with_rows
 from mpicons.io.tables.labels import cell_labels, is_integer, number_labels
@@ -77,6 +82,8 @@ def list_edges(
             "a tab or spaces, or name another format, as in --format adjacency-list.",
             0 if table.sample else None,
         )
+    if table.header is None and table.sample and winding_pairs(table.sample[0][1]):
+        table = table.headed()
     columns = guess_columns(table) if edge_columns is None else named_columns(table, edge_columns)
     ends = table.labels(columns)
     if _header_is_an_edge(table, ends, edge_columns):
