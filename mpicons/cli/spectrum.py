@@ -65,8 +65,10 @@ def _has_own_links(source: str, options: dict[str, Any]) -> bool:
 
     if not os.path.isfile(source):
         return os.path.isdir(source) or source.partition(":")[0] in generators.FORMS
-    format = options.get("format") or detect_format(Source(Path(source), None), table=True)
-    return "edge_columns" in options or format not in (None, "coordinates")
+    if "edge_columns" in options or "more_edges" in options:
+        return True
+    format = options.get("format") or detect_format(Source(source), table=True)
+    return format not in (None, "coordinates")
 
 
 def _link_request(

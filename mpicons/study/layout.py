@@ -193,10 +193,11 @@ class LinkSearch:
             ranked = self._ranked(distinct(pool))
         found = []
         for pair in ranked[:solved].tolist():
-            values = self._solved(np.array(divmod(pair, n)))
+            first, second = divmod(pair, n)
+            values = self._solved(np.array([first, second]))
             gain = values.mean() / modes.values[0]
             if gain > 1 + 1e-6 + NOISE / modes.values[0]:
-                found.append((-round(gain, 6), Link(*divmod(pair, n), float(f"{values[0]:.6g}"))))
+                found.append((-round(gain, 6), Link(first, second, float(f"{values[0]:.6g}"))))
         return [link for _, link in sorted(found)[:count]]
 
 

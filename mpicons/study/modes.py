@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mpicons import theory
-from mpicons.arrays import Floats, distinct, run_numbers
+from mpicons.arrays import Floats, Ints, distinct, run_numbers
 from mpicons.graph.partition import partition
 from mpicons.graph.rows import Rows
 
@@ -85,12 +85,22 @@ class Eigenproblem:
         rows = Rows(np.arange(self.size), indptr, columns).keep_entries(own != columns)
         part = partition(rows, 4)
         degree = np.diff(indptr)
-        busier = np.where((degree[own] - degree[columns]) > 0, own, columns)
+        busier = np.where(degree[own] > degree[columns], own, columns)
         return len(distinct(busier[part[own] < part[columns]])) <= _MOST_SEPARATOR
 
     @cached_property
     def _factors(self) -> Any:
         return factorise(self.matrix, -1e-12)
+
+    @cached_property
+    def _banded(self) -> tuple[Any, Ints, Ints]:
+        """The matrix with neighbours close in memory, which makes products several times faster;
+        that order of the rows; and the way back.
+        """
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        order = reverse_cuthill_mckee(self.matrix, symmetric_mode=True)
+        return self.matrix[order][:, order], order, np.argsort(order)
 
     def deflated(self, block: Floats) -> Floats:
         return block - self.null @ (self.null.T @ block)
@@ -100,12 +110,13 @@ class Eigenproblem:
         block = self.deflated(block)
         if self.factorable:
             return self.deflated(self._factors.solve(block))
-        diagonal = self.matrix.diagonal()[:, None]
+        matrix, order, back = self._banded
+        diagonal, block = matrix.diagonal()[:, None], block[order]
         now, before = np.zeros((2, *block.shape))
         for a, b in zip(*theory.chebyshev_coefficients(0.02, -1.0, 0.0, _SMOOTHING_STEPS)[:2]):
-            step = (block - self.matrix @ now) * (b / diagonal)
+            step = (block - matrix @ now) * (b / diagonal)
             now, before = now + a * (now - before) + step, now
-        return self.deflated(now)
+        return self.deflated(now[back])
 
     def lowest(self, count: int, accuracy: float) -> Modes:
         """Up to `count` modes. The first has a residual of `accuracy` times its value."""
@@ -141,10 +152,12 @@ class Eigenproblem:
         top = max(self.ceiling, 1.01 * cut)
         growth = math.acosh((top + cut) / (top - cut))
         degree = min(_MOST_DEGREE, math.ceil(25 / growth))  # or the null vector would swamp it
-        twice = ((top + cut) * eye_array(self.size) - 2 * self.matrix).tocsr() * (2 / (top - cut))
-        before, block = block, twice @ block / 2
+        matrix, order, back = self._banded
+        twice = ((top + cut) * eye_array(self.size) - 2 * matrix).tocsr() * (2 / (top - cut))
+        before = block[order]
+        block = twice @ before / 2
         for _ in range(degree - 1):
             following = twice @ block
             following -= before
             before, block = block, following
-        return block
+        return block[back]

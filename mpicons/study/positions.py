@@ -6,7 +6,7 @@ import numpy as np
 
 from mpicons.arrays import Floats, Ints
 from mpicons.errors import InputError
-from mpicons.graph.geometric import EARTH_RADIUS_KM
+from mpicons.graph.geometric import EARTH_RADIUS_KM, distances, on_unit_sphere
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,10 @@ class Positions:
             return cls(coordinates)
         if coordinates.shape[1] != 2 or (abs(coordinates) > (360, 90)).any():
             raise InputError("The positions are not latitudes and longitudes. Leave out --geo.")
-        east, north = np.radians(coordinates.T)
-        axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
-        return cls(EARTH_RADIUS_KM * np.column_stack(axes), geo)
+        return cls(EARTH_RADIUS_KM * on_unit_sphere(*coordinates.T), geo)
 
     def distance(self, first: Ints, second: Ints) -> Floats:
-        straight = np.linalg.norm(self.points[first] - self.points[second], axis=1)
+        straight = distances(self.points, first, second)
         if not self.geo:
             return straight
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(straight / (2 * EARTH_RADIUS_KM), 1))
