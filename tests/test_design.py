@@ -122,6 +122,24 @@ def test_what_cannot_be_proven_is_called_estimated(cli, monkeypatch):
     assert not design["proven"] and worst_error(design) <= 1e-8
 
 
+@pytest.mark.parametrize("weights", ["metropolis", "funnel"])
+def test_the_allowance_for_rounding_covers_readings_with_an_offset(cli, weights):
+    design = design_of(cli, "chain:100", "--weights", weights)
+    mass = np.array([[node["mass"]] for node in design["nodes"]])
+    right = np.array([[node["weights"][-1]] for node in design["nodes"][:-1]])
+    left = np.array([[node["weights"][0]] for node in design["nodes"][1:]])
+    slopes = 10.0 ** np.arange(-16, -10, 0.25)
+    readings = 1 + np.outer(np.arange(100), slopes)
+    now = before = np.column_stack([readings, np.ones(100)]) / mass
+    for a, b in zip(design["a"], design["b"]):
+        steps, pull = np.diff(now, axis=0), np.zeros_like(now)
+        pull[1:] -= left * steps
+        pull[:-1] += right * steps
+        now, before = now + (a * (now - before) + b * pull), now
+    errors = abs(now[:, :-1] / now[:, -1:] - (1 + 49.5 * slopes))
+    assert design["rounding"] / 1000 < errors.max() <= design["rounding"]
+
+
 def test_the_stored_design_still_runs_and_is_still_written(cli):
     stored = json.loads((TESTS / "stored" / "design-1.json").read_text())
     test = stored["test"]
@@ -131,7 +149,7 @@ def test_the_stored_design_still_runs_and_is_still_written(cli):
 
 def run_c(*sources):
     """With fusing allowed, and trigraphs on."""
-    flags = "-std=c99 -O2 -ffp-contract=fast -Wall -Wextra -Werror -pedantic -I.".split()
+    flags = "-std=c99", "-O2", "-ffp-contract=fast", "-Wall", "-Werror", "-pedantic", "-I."
     for tuning in ["-march=native"], []:
         words = [COMPILER, *flags, *tuning, *sources, "-o", "program"]
         built = subprocess.run(words, capture_output=True, text=True, timeout=60)

@@ -93,12 +93,13 @@ def _rounds(whole: Rows, polynomial: Polynomial, spectrum: Enclosure, options: O
     return rounds
 
 
-def _rounding(whole: Rows, a: list[float]) -> float:
-    """`Method.roundings` for a device, which never recentres; over the largest |reading|."""
-    carry = 1 / (1 - max(a, default=0.0))
+def _rounding(whole: Rows, rounds: int, gap: float) -> float:
+    """A model of what doubles add, over the largest |reading|. Each round lets the mean drift,
+    and the slowest mode stalls once its step is under half an ulp.
+    """
     crowding = max(1.0, len(whole.neighbors) / len(whole.ids) / 32)
     columns = 2 if "mass" in whole.node_data else 1
-    return EPSILON * (len(a) * (3 + carry / 32) + 4 * carry) * crowding * columns
+    return EPSILON * (4 * rounds + 2 / gap) * crowding * columns
 
 
 def _replay(whole: Rows, readings: Floats, a: list[float], b: list[float]) -> Floats:
@@ -136,7 +137,7 @@ def make_design(whole: Rows, request: Request) -> Design:
     a, b = polynomial.coefficients(_rounds(whole, polynomial, spectrum, options))
     readings = seeded.uniform(options.seed, seeded.Purpose.VALUES, whole.ids)[:, 0]
     estimates = _replay(whole, readings, a, b)
-    error, rounding = _error(whole, readings, estimates), _rounding(whole, a)
+    error, rounding = _error(whole, readings, estimates), _rounding(whole, len(a), gap)
 
     doubt = None
     if not spectrum.verified:
