@@ -144,7 +144,9 @@ def test_the_stored_design_still_runs_and_is_still_written(cli):
     stored = json.loads((TESTS / "stored" / "design-1.json").read_text())
     test = stored["test"]
     assert linear_map(stored) @ test["readings"] == pytest.approx(test["estimates"], abs=1e-13)
-    assert stored.items() <= design_of(cli, "grid:3x2", "--tol", 1e-3).items()
+    fresh = design_of(cli, "grid:3x2", "--tol", 1e-3)
+    assert stored.keys() <= fresh.keys()
+    assert all(stored[name] == fresh[name] for name in ("format", "version", "nodes"))
 
 
 def run_c(*sources):

@@ -95,11 +95,12 @@ def _rounds(whole: Rows, polynomial: Polynomial, spectrum: Enclosure, options: O
 
 def _rounding(whole: Rows, rounds: int, gap: float) -> float:
     """A model of what doubles add, over the largest |reading|. Each round lets the mean drift,
-    and the slowest mode stalls once its step is under half an ulp.
+    the slowest mode stalls once its step is under half an ulp, and a hub adds up many terms.
     """
-    crowding = max(1.0, len(whole.neighbors) / len(whole.ids) / 32)
+    degree = np.diff(whole.indptr)
+    crowding = max(1.0, float(degree.mean()) / 32)
     columns = 2 if "mass" in whole.node_data else 1
-    return EPSILON * (4 * rounds + 2 / gap) * crowding * columns
+    return EPSILON * (4 * rounds + 2 / gap + int(degree.max())) * crowding * columns
 
 
 def _replay(whole: Rows, readings: Floats, a: list[float], b: list[float]) -> Floats:
