@@ -89,7 +89,7 @@ class GraphOptions:
 
     weights: Any = option(
         "RULE|FILE",
-        "metropolis (default), max-degree, lazy, best-constant, optimal, or your W",
+        "metropolis (default), max-degree, lazy, funnel, best-constant, optimal, or your W",
         default="metropolis",
     )
     component: str | None = option(

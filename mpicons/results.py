@@ -49,6 +49,8 @@ class Result:
     `checkpointed`; for many components or steps, the worst."""
     method: str
     estimation_rounds: int = field(repr=False)
+    setup_rounds: int = field(repr=False, default=0)
+    """Beside `rounds`: what funnel weights or a tree cost the nodes. Only a first call has any."""
     agreements: int = field(repr=False)
     gap_used: float | None = field(repr=False)
     """The gap that the method was last tuned to, which for `auto` is only a working guess."""
@@ -157,6 +159,9 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
     if options.agreement == "rank":
         links -= graph.one_way_links * request.method.directed
         links = links if request.aggregate.averages else math.nan
+    sent = outcome.rounds * links
+    if findings.tree_passes:  # one message up each link of the tree, and one down
+        sent = findings.tree_passes * 2 * (graph.n_nodes - len(graph.sizes))
     by_component = None
     if component is not None:
         by_component = Components(
@@ -179,13 +184,14 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
         reason=worst.word,
         method=request.method.name,
         estimation_rounds=findings.estimation_rounds,
+        setup_rounds=outcome.setup_rounds,
         agreements=outcome.agreements,
         gap_used=findings.gap_used,
         lambda2=options.lambda2 if options.lambda2 is not None or gap is None else 1 - gap,
         alpha=None if gap is None else theory.two_tap(gap, options.predictor).alpha,
         messages=outcome.messages,
         bytes=outcome.bytes,
-        messages_per_node=outcome.rounds * links / graph.n_nodes,
+        messages_per_node=sent / graph.n_nodes,
         diameter_bound=outcome.diameter_bound,
         resumed_at=outcome.resumed_at,
         seconds=outcome.seconds,

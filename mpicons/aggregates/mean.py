@@ -10,30 +10,41 @@ from mpicons.graph.block import Block
 
 
 class WeightedMean(Moments):
-    def __init__(self, consensus: Consensus, readings: Readings, maxima: Floats) -> None:
-        super().__init__(consensus, readings, maxima, powers=1)
+    def __init__(
+        self, consensus: Consensus, readings: Readings, maxima: Floats, centre: Floats | None = None
+    ) -> None:
+        super().__init__(consensus, readings, maxima, 1, centre)
+        self._no_reading = self.empty
         self.uninformative = scaled_up(self._spread, self._exponent)
         largest = np.maximum(abs(self._high), abs(self._low))
         ulp = np.maximum(np.spacing(largest), np.ldexp(5e-324, -self._exponent))
         # For z, for its product with a weight that may have been rounded, and for a node's value.
         self._rounding = np.where(self._spread > 0, 5 * EPSILON * self._radius + ulp / 2, 0.0)
 
+    def less_rounding(self, bound: Floats) -> Floats:
+        """What a bound on the mean leaves for the ratio."""
+        return bound - self._rounding - self._unseen
+
+    def allowed(self) -> Floats:
+        return self.less_rounding(tolerated(self._extremes, self._options, self._exponent))
+
     def targets(self, means: Floats, bounds: Floats) -> Floats:
-        allowed = tolerated(self._extremes, self._options, self._exponent)
-        return self._targets(means, bounds, allowed - self._rounding - self._unseen)
+        return self._targets(means, bounds, self.allowed())
 
     def summary(self, means: Floats, bounds: Floats) -> tuple[Floats, Floats]:
         ratio = self._moment(1, means, bounds)
         estimate = (self._middle + ratio.estimate()).clip(self._low, self._high)
         bound = np.minimum(ratio.bound(), self._spread) + self._rounding + self._unseen
         estimate, bound = np.ldexp(estimate, self._exponent), scaled_up(bound, self._exponent)
-        return np.where(self.empty, np.nan, estimate), np.where(self.empty, np.inf, bound)
+        none = self._no_reading
+        return np.where(none, np.nan, estimate), np.where(none, np.inf, bound)
 
     def values(self, own_means: Floats, means: Floats, bounds: Floats) -> Floats:
         at_nodes = self._block.at_nodes
         values = at_nodes(self._middle) + self._own_moment(1, own_means)
         values = values.clip(at_nodes(self._low), at_nodes(self._high))
-        return np.where(at_nodes(self.empty), np.nan, np.ldexp(values, at_nodes(self._exponent)))
+        values = np.ldexp(values, at_nodes(self._exponent))
+        return np.where(at_nodes(self._no_reading), np.nan, values)
 
 
 class Mean(OnePass):

@@ -47,7 +47,7 @@ class Ratio(NamedTuple):
 
         While v is barely known these are hopeful, but then v's own target is not met.
         """
-        v = np.maximum(self.v - self.v_bound, self.v / 2)
+        v = np.maximum(self.v - self.v_bound, (self.v + self.v_bound) / 4)
         size = self._size(v)
         allowed = np.maximum(allowed - 2 * EPSILON * size * (self.v_bound > 0), 0) * 0.999
         for_u = allowed * v * np.where(self.v_bound > 0, 0.5, 1.0)

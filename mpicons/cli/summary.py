@@ -59,9 +59,9 @@ def run_report(
     }
     everyones = job.team.allgather(mine)
     copied = (
-        "method", "converged", "reason", "rounds", "estimation_rounds", "agreements", "gap_used",
-        "lambda2", "alpha", "diameter_bound", "resumed_at", "messages", "bytes",
-        "messages_per_node",
+        "method", "converged", "reason", "rounds", "setup_rounds", "estimation_rounds",
+        "agreements", "gap_used", "lambda2", "alpha", "diameter_bound", "resumed_at", "messages",
+        "bytes", "messages_per_node",
     )  # fmt: skip
     return {
         **network_report(net),
@@ -135,6 +135,8 @@ def cost_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
     outcome += f" and {counted(report['agreements'], 'agreement')}"
     if report["diameter_bound"]:
         outcome += f" of {counted(report['diameter_bound'], 'hop')}"
+    if report["setup_rounds"]:
+        outcome += f"; {counted(report['setup_rounds'], 'round')} more to set up"
     if report["resumed_at"] is not None:
         outcome += f"; resumed at round {report['resumed_at']:,}"
     traffic = f"{report['messages_per_rank']:,.0f} a rank, {report['bytes'] / 1e6:,.1f} MB in all"

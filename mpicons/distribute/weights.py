@@ -8,6 +8,7 @@ import numpy as np
 
 from mpicons.arrays import Floats, Ints, run_numbers
 from mpicons.distribute import central
+from mpicons.distribute.funnel import Funnel, funnel_weights
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.graph import weights as rules
 from mpicons.graph.block import Block
@@ -30,16 +31,24 @@ class Weights:
     """In [−1, 0], and under every eigenvalue of a W that converges."""
     least_gap: Floats
     """No graph of this size has a smaller gap, unless some weights are zero or negative."""
-    mass: Floats | None = None
-    """Of each owned node, if W is not symmetric but mass_i·W_ij = mass_j·W_ji. Rounds then
-    conserve Σ mass_i·x_i, and not the plain sum."""
+    funnel: Funnel | None = None
+
+    @property
+    def mass(self) -> Floats | None:
+        """Of each owned node, if W is not symmetric but mass_i·W_ij = mass_j·W_ji. Rounds then
+        conserve Σ mass_i·x_i, and not the plain sum.
+        """
+        return self.funnel.mass if self.funnel else None
 
 
 def weigh(graph: DistributedGraph, name: str, given: Any = None) -> Weights:
     """Collective. `name` is `central.name_of(given)`, and only rank 0's `given` counts."""
     notes: list[str] = []
+    funnel = None
     if "weight" in graph.block.link_data:
         values = graph.block.link_data["weight"]
+    elif name == "funnel":
+        values, funnel = funnel_weights(graph)
     elif name in rules.LOCAL_RULES:
         values = _by_local_rule(graph, name)
     else:
@@ -47,7 +56,7 @@ def weigh(graph: DistributedGraph, name: str, given: Any = None) -> Weights:
     matrix = Matrix(graph.block, values)
     low = _low_end(graph, values)
     least_gap = _least_weight(graph, values) / graph.sizes**2.0
-    return Weights(name, tuple(notes), matrix, name in rules.LOCAL_RULES, low, least_gap)
+    return Weights(name, tuple(notes), matrix, name in rules.LOCAL_RULES, low, least_gap, funnel)
 
 
 def gather_components(graph: DistributedGraph, weights: Weights) -> list[tuple[int, Rows]]:

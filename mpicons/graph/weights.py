@@ -10,7 +10,7 @@ from mpicons.errors import InputError
 from mpicons.graph.components import matrix_of
 from mpicons.graph.rows import Rows
 
-LOCAL_RULES = ("metropolis", "max-degree", "lazy")
+LOCAL_RULES = ("metropolis", "max-degree", "lazy", "funnel")
 CENTRAL_RULES = ("best-constant", "optimal")
 TOLERANCE = 1e-6
 _DENSE_NODES = 600

@@ -7,12 +7,13 @@ from mpicons.methods.base import Method
 from mpicons.methods.plain import Plain
 from mpicons.methods.polyfilter import PolynomialFilter
 from mpicons.methods.push_sum import PushSum
+from mpicons.methods.tree import Tree
 from mpicons.methods.two_tap import TwoTap
 from mpicons.options import RUN_OPTIONS, Options
 from mpicons.wording import flag
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Auto, TwoTap, Plain, PolynomialFilter, PushSum)
+    method.name: method for method in (Auto, TwoTap, Plain, PolynomialFilter, PushSum, Tree)
 }
 """The first is the default."""
 

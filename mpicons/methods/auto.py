@@ -4,6 +4,7 @@ import numpy as np
 
 from mpicons import theory
 from mpicons.arrays import Floats
+from mpicons.graph.funnel import natural_gap
 from mpicons.links.base import Fault, LinkModel
 from mpicons.methods.adaptive import TUNING, Adaptive
 from mpicons.methods.base import Method, Setting
@@ -24,14 +25,17 @@ class Auto(Method):
     bears = (Fault.LINK_DOWN,)
     momentum = True
     learns = True
+    masses = True
 
     def needs_gap(self, options: Options) -> bool:
-        return options.rounds is not None
+        return options.rounds is not None and not self.weights.funnel
 
     def schedule(self, setting: Setting, component: int, lag: int) -> Schedule:
         gap, low = setting.gap(component), float(self.weights.low[component])
         if setting.links.chance:
             return LinkSchedule(setting.links.chance, gap or 0.5, low, setting.options, learns=True)
+        if gap is None and (funnel := self.weights.funnel):
+            gap = natural_gap(float(funnel.steepness[component]))
         if gap is None:
             remembered = max(self.memory.gaps.get(str(component), []), default=None)
             return Adaptive(low, remembered, lag, given=False)

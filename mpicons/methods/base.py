@@ -16,6 +16,7 @@ from mpicons.links.base import Fault, LinkModel
 from mpicons.methods.estimates import Estimate, FilteredIteration
 from mpicons.methods.schedules import Schedule
 from mpicons.options import Options
+from mpicons.rounds.task import Task
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,10 @@ class Method(ABC):
     """It keeps momentum at the nodes, which may move to the links."""
     learns: ClassVar[bool] = False
     """It finds the gap as it averages, so a given one is only a first guess."""
+    masses: ClassVar[bool] = False
+    """It can run where nodes have unequal masses, as under funnel weights."""
+    direct: ClassVar[type[Task] | None] = None
+    """A task that gives an exact `answer()` in `direct_rounds()`, in the place of a schedule."""
     estimate: ClassVar[type[Estimate]] = FilteredIteration
 
     def __init__(self, graph: DistributedGraph, weights: Weights) -> None:
@@ -63,6 +68,13 @@ class Method(ABC):
 
     def prepare(self, options: Options) -> None:  # noqa: B027
         """Collective over the workers, before the rounds of each call."""
+
+    def setup_rounds(self) -> int:
+        """What the nodes spend once, before the first call."""
+        return self.weights.funnel.setup_rounds if self.weights.funnel else 0
+
+    def direct_rounds(self) -> int:
+        return 0
 
     def needs_gap(self, options: Options) -> bool:
         return False
@@ -91,6 +103,8 @@ class Method(ABC):
         allowing for one in 32 not to is about ten times the worst drift measured.
         """
         crowding = max(1.0, self.graph.mean_degree[component] / 32)
+        if self.weights.funnel:  # a hub may have half of the mass
+            crowding = max(2.0, self.graph.max_degree[component] / 8)
         return (rounds * (3 + amplification / 32) + 4 * amplification) * crowding
 
     def error_of_change(self, setting: Setting, moved: Floats, ulp: Floats, age: Floats) -> Floats:

@@ -1,12 +1,13 @@
 """A method under way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from mpicons.arrays import Flags, Floats, Ints
 from mpicons.kernels.faults import LinkMomentum
 from mpicons.methods.base import Method, Setting
+from mpicons.methods.gauge import Gauge
 from mpicons.methods.schedules import Cycle, Schedule
 from mpicons.rounds.agreement import Agreement
 from mpicons.rounds.records import Json, decode, encode
@@ -25,6 +26,8 @@ class Iteration:
         self.schedules: dict[int, Schedule] = {}
         self._mixer = agreement.mixer
         self._momentum_on_links = False
+        funnel = method.weights.funnel
+        self.gauge = Gauge(method.graph.block, funnel) if funnel else None
 
     def schedule(self, component: int) -> Schedule:
         if component not in self.schedules:
@@ -52,12 +55,34 @@ class Iteration:
             np.copyto(arrays[name], fresh, where=rows[:, None])
         kernel.restore(arrays)
 
-    def advance(self, rounds: int, running: Iterable[int]) -> None:
-        """The components that are not running stand still."""
+    def advance(self, rounds: int, running: Sequence[int], checking: bool = False) -> None:
+        """The components that are not running stand still. With `checking`, a check comes next."""
         a, b = np.zeros((2, rounds, len(self.method.graph.sizes)))
         for component in running:
             a[:, component], b[:, component] = self.schedule(component).coefficients(rounds)
-        self._mixer.advance(a, b, self.setting.links, self.agreement.flood)
+        if self.gauge:
+            self._advance_gauged(self.gauge, a, b, running, checking)
+        else:
+            self._mixer.advance(a, b, self.setting.links, self.agreement.flood)
+
+    def _advance_gauged(
+        self, gauge: Gauge, a: Floats, b: Floats, running: Sequence[int], checking: bool
+    ) -> None:
+        mixer, links, flood = self._mixer, self.setting.links, self.agreement.flood
+        strides = [gauge.stride(n, self.schedule(n).state.gap) for n in running]
+        stride = min(filter(None, strides), default=2**62)
+        done, unmeasured = 0, len(a) - checking
+        while done < unmeasured:
+            some = slice(done, min(done + stride - mixer.rounds % stride, unmeasured))
+            mixer.advance(a[some], b[some], links, flood)
+            done = some.stop
+            if mixer.rounds % stride == 0:
+                gauge.sample(self.values())
+        if checking:
+            before = self.arrays()
+            mixer.advance(a[-1:], b[-1:], links, flood)
+            at_nodes = mixer.graph.block.at_nodes
+            gauge.measure(before, self.values(), at_nodes(a[-1, :, None]), at_nodes(b[-1, :, None]))
 
     def values(self) -> Floats:
         return self._mixer.kernel.values()
@@ -93,8 +118,12 @@ class Iteration:
         links it cannot, but rounds cost several times more. So it moves there only for components
         whose drift threatens the tolerance. Says whether it did.
         """
-        movable = self.method.momentum and not (self.setting.links.chance or self.setting.tracking)
-        if not movable or all(self._amplification(component) <= 64 for component in at_risk):
+        fixed = self.setting.links.chance or self.setting.tracking or self.gauge
+        if (
+            fixed
+            or not self.method.momentum
+            or all(self._amplification(component) <= 64 for component in at_risk)
+        ):
             return False
         self._momentum_on_links = True
         self.start(self.values())

@@ -12,9 +12,10 @@ class Plain(Method):
     name = "plain"
     summary = "x ← Wx"
     bears = (Fault.LINK_DOWN,)
+    masses = True
 
     def schedule(self, setting: Setting, component: int, lag: int) -> Schedule:
-        return Cycle([0.0], [1.0])
+        return Cycle([0.0], [0.5 if self.weights.funnel else 1.0])  # a funnel may have λ = −1
 
     @classmethod
     def limiting_rate(cls, options: Options, gap: float, low: float) -> float | None:

@@ -97,6 +97,8 @@ class Mixer:
 
     def longest_batch(self, flood: Flood | None) -> int:
         """Rounds that take a fraction of a second, and whose coefficients take little memory."""
+        if self._kernel is None:
+            return 1024
         work = (self._entries + ROUND_OVERHEAD) * self.kernel.columns
         if flood:
             by_time: float = self.longest_flood(flood)

@@ -91,11 +91,14 @@ class Averaging(Task):
         if columns.rounded:
             centring = centring._replace(drift=centring.drift + half_ulp(reference))
         checks = ChecksState(np.full(count, now), np.full(count, now), np.ones(count, bool))
-        certificate = CertificateState.first(extremes, reference, centring)
+        certificate = CertificateState.first(extremes, reference, centring, not iteration.gauge)
         stopper = StopperState.first(setting.options, count, first_round, now)
         self = cls(iteration, columns, checks, certificate, stopper)
         iteration.scale(-certificate.exponent)
-        iteration.shift(self.certificate.recentre(checks.due[:, None]))
+        if iteration.gauge:
+            iteration.gauge.sample(iteration.values())
+        else:
+            iteration.shift(self.certificate.recentre(checks.due[:, None]))
         self._decide(checks.due, 0, iteration.values() if iteration.agreement.lag else None)
         return self
 
@@ -108,6 +111,8 @@ class Averaging(Task):
         certificate = decode(CertificateState, saved["certificate"])
         self = cls(iteration, columns, checks, certificate, decode(StopperState, saved["stopper"]))
         self._asked, self._kept = arrays.get("asked"), arrays.get("kept")
+        if iteration.gauge:
+            iteration.gauge.peaks = arrays.get("peaks")
         if arrays:
             reopened = self.stopper.reopen(self._mixer.rounds)
             checks.next_check[reopened] = self._mixer.rounds
@@ -125,6 +130,7 @@ class Averaging(Task):
 
     def node_arrays(self) -> dict[str, Floats]:
         arrays = {"asked": self._asked, "kept": self._kept}
+        arrays["peaks"] = self.iteration.gauge.peaks if self.iteration.gauge else None
         return {name: rows for name, rows in arrays.items() if rows is not None}
 
     @property
@@ -137,7 +143,8 @@ class Averaging(Task):
         return max(0, due_at - self._mixer.rounds)
 
     def advance(self, rounds: int) -> None:
-        self.iteration.advance(rounds, self._running)
+        asking = self._checks.asked_at is None and rounds == self.wait()
+        self.iteration.advance(rounds, self._running, checking=asking)
 
     def check(self) -> None:
         checks, now, lag = self._checks, self._mixer.rounds, self._agreement.lag
@@ -145,7 +152,10 @@ class Averaging(Task):
             checks.asked_at = now
             last_chance = now + lag > self.stopper.last_ask
             checks.due = self.stopper.running & ((checks.next_check <= now) | last_chance)
-            self._agreement.ask(self.iteration)
+            gauge = self.iteration.gauge
+            self._agreement.ask(
+                self.iteration, gauge.take(self.iteration.values()) if gauge else None
+            )
             if lag:
                 self._asked = self.iteration.values()
                 return
@@ -155,17 +165,24 @@ class Averaging(Task):
             roundings[component] = self.iteration.roundings(component, since)
         checks.checked_at[checks.due] = checks.asked_at
         checks.asked_at = None
-        diverged = self.certificate.update(self._agreement.answer(), checks.due, roundings)
+        extremes, size, norms = self._agreement.answer(), None, None
+        if self.iteration.gauge:
+            extremes, gauged = np.hsplit(extremes, 2)
+            size, norms = np.hsplit(gauged, 2)
+        diverged = self.certificate.update(extremes, checks.due, roundings, size)
         if diverged.any():
             self.stopper.state.reasons[diverged] = Reason.DIVERGED
             self.certificate.fall_back(diverged)
-        self._decide(checks.due & ~diverged, lag, self._asked)
+        self._decide(checks.due & ~diverged, lag, self._asked, norms)
         self._asked = None
 
-    def _decide(self, due: Flags, lag: int, agreed: Floats | None) -> None:
+    def _decide(
+        self, due: Flags, lag: int, agreed: Floats | None, norms: Floats | None = None
+    ) -> None:
         """Stop the due components that should stop, and plan the next check of the others.
 
-        `agreed` are the values whose spread this is, if the iteration will not keep them.
+        `agreed` are the values whose spread this is, if the iteration will not keep them. With a
+        gauge, its `norms` steer the schedules in the place of the spreads.
         """
         now, verdict = self._mixer.rounds, self.certificate.verdict()
         self.stopper.judge(verdict, due, now, lag)
@@ -177,7 +194,7 @@ class Averaging(Task):
             check = Check(
                 verdict.spread[n], verdict.wanted[n], ~verdict.spent[n], lag, verdict.unit[n]
             )
-            self._checks.next_check[n] = now + self._rounds_to_next_check(n, check)
+            self._checks.next_check[n] = now + self._rounds_to_next_check(n, check, norms)
         if (shrunk := going_on[:, None] & self.certificate.shrunk()).any():
             self.iteration.shift(self.certificate.recentre(shrunk))
         at_risk = _numbers(going_on & self.certificate.at_risk())
@@ -185,9 +202,15 @@ class Averaging(Task):
             self._checks.next_check[:] = now
         self._plan()
 
-    def _rounds_to_next_check(self, component: int, check: Check) -> int:
+    def _rounds_to_next_check(self, component: int, check: Check, norms: Floats | None) -> int:
         now = self._mixer.rounds
         left = self.stopper.last_ask - now
+        if self._options.rounds is None and self.iteration.gauge:
+            if norms is None or not norms[component].any():
+                return min(left, 1)
+            norm = norms[component] + 1e-300
+            check = Check(norm, norm * (check.wanted / check.spread), check.unfinished, check.lag)
+            return min(left, max(1, self.iteration.schedule(component).review(check)))
         if self._options.rounds is None:
             return min(left, self.iteration.schedule(component).review(check))
         if self._agreement.lag:

@@ -65,8 +65,10 @@ class CertificateState:
     drift: Floats
 
     @classmethod
-    def first(cls, extremes: Floats, reference: Floats, centring: Centring) -> "CertificateState":
-        """For values that, in the users' units, have these agreed extremes."""
+    def first(
+        cls, extremes: Floats, reference: Floats, centring: Centring, centred: bool
+    ) -> "CertificateState":
+        """For values that, in the users' units, have these extremes, and are to be `centred`."""
         sizes = abs(np.stack([*split_signs(extremes), *split_signs(reference), centring.offset]))
         exponent = np.frexp(sizes.max(axis=0))[1]
         high, low, offset, rest, drift = np.ldexp([*split_signs(extremes), *centring], -exponent)
@@ -81,8 +83,8 @@ class CertificateState:
             spread=spread,
             first_spread=np.maximum(spread, given),
             centred_spread=spread,
-            size=spread / 2,
-            drift=drift + 2 * EPSILON * spread,
+            size=spread / 2 * centred,
+            drift=drift + (2 * EPSILON * spread if centred else np.sign(spread) * 1e-300),
         )
 
 
@@ -112,19 +114,24 @@ class Certificate:
 
     def shrunk(self) -> Flags:
         """The columns that it is time to recentre."""
-        return self.state.spread * RECENTRE_AFTER < self.state.centred_spread
+        state = self.state
+        # Under unequal masses, the midrange may lie far from where most of the mass is.
+        near = abs(state.middle) <= 2 * state.size
+        return near & (state.spread * RECENTRE_AFTER < state.centred_spread)
 
-    def update(self, extremes: Floats, due: Flags, roundings: Floats) -> Flags:
+    def update(self, extremes: Floats, due: Flags, roundings: Floats, size: Floats | None) -> Flags:
         """Take in agreed extremes for the components that are due; return those that diverged.
 
         `roundings` says how many roundings' worth the mean may have moved since the last time.
+        Under unequal masses they go by a `size` of their own, and light nodes may swing far out.
         """
         state = self.state
         high, low = split_signs(extremes)
         spread = high - low
-        diverged = due & ~(spread <= GROWTH_LIMIT * state.first_spread + state.drift).all(axis=1)
+        limit = GROWTH_LIMIT if size is None else GROWTH_LIMIT**3
+        diverged = due & ~(spread <= limit * state.first_spread + state.drift).all(axis=1)
         keep = (due & ~diverged)[:, None]
-        size = np.maximum(abs(high), abs(low))
+        size = np.maximum(abs(high), abs(low)) if size is None else size
         moved = EPSILON * roundings[:, None] * np.maximum(size, state.size)
         state.drift = np.where(keep, state.drift + moved, state.drift)
         state.spread = np.where(keep, spread, state.spread)

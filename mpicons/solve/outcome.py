@@ -17,6 +17,7 @@ class Findings:
     residual: float | None = None
     estimate_reason: Reason = Reason.CONVERGED
     estimation_rounds: int = 0
+    tree_passes: int = 0
     step_rounds: Ints | None = None
     uninformative_steps: list[int] = field(default_factory=list)
     lowest_eigenvalue: float | None = None
@@ -33,6 +34,7 @@ class Outcome:
     """Of one node's values."""
     warnings: list[str]
     rounds: int
+    setup_rounds: int
     agreements: int
     diameter_bound: int | None
     resumed_at: int | None

@@ -13,12 +13,15 @@ from mpicons.arrays import Floats
 from mpicons.distribute import values as forms
 from mpicons.distribute.floats import Gaps, Rounded
 from mpicons.distribute.graph import DistributedGraph
+from mpicons.distribute.weights import Weights
 from mpicons.errors import InputError, counted
+from mpicons.links import LINK_MODELS
 from mpicons.methods import choose_method
 from mpicons.methods.base import Method
 from mpicons.options import Options
 from mpicons.rounds.task import Progress
 from mpicons.solve.driver import Monitors
+from mpicons.wording import flag
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,19 @@ class Request:
             if given:
                 raise InputError(f"{option} does not work with {other}. Leave it out.")
 
+    def check_weights(self, weights: Weights) -> None:
+        if weights.mass is None or (self.aggregate and not self.aggregate.averages):
+            return
+        refused = [flag(name) for name in self.options.given(*LINK_MODELS)]
+        refused += [f"The method {self.method.name}"] * (not self.method.masses)
+        refused += ["A fixed number of rounds"] * self.fixed_map
+        refused += ["The estimate of λ₂"] * (self.aggregate is None)
+        if refused:
+            raise InputError(
+                f"{refused[0]} does not work with {weights.name} weights: it needs a symmetric W, "
+                "and these give the nodes unequal masses. Choose other --weights."
+            )
+
     @property
     def fixed_map(self) -> bool:
         """Rounds with no test and no bound."""
@@ -77,6 +93,9 @@ class Request:
         yield weighted and not aggregate.weighted, "--weight-by", stat
         yield self.tracking and not aggregate.tracks, f"--stat {aggregate.label}", "track"
         yield options.missing == "hold" and not self.tracking, "--missing hold", "a single step"
+        if self.method.direct:
+            yield saves, "--checkpoint", f"the method {self.method.name}"
+            yield options.rounds is not None, "--rounds", f"the method {self.method.name}"
         if self.fixed_map:
             yield not isinstance(aggregate, Mean), "--rounds", stat
             yield saves, "--checkpoint", fixed

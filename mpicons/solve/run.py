@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mpicons.aggregates.base import Answer, Readout
+from mpicons.aggregates.base import Answer, Readings, Readout
+from mpicons.aggregates.by_mass import ByMass, Limit
+from mpicons.aggregates.moments import survey_range
 from mpicons.arrays import Floats, both_signs, split_signs
 from mpicons.links.base import LinkModel
 from mpicons.methods.base import Method, Setting
@@ -15,6 +17,7 @@ from mpicons.rounds.agreement import Agreement
 from mpicons.rounds.task import Reason
 from mpicons.solve import advice
 from mpicons.solve.averaging import Averaging, Columns
+from mpicons.solve.direct import by_step, direct_answer
 from mpicons.solve.driver import Driver
 from mpicons.solve.fixed import FixedRounds
 from mpicons.solve.outcome import Findings
@@ -32,6 +35,14 @@ class History:
     last_step: LastStep | None = None
     last_readings: Floats | None = None
     """For `--missing hold`."""
+    limit: Limit | None = None
+
+    def remember(self, mean: Floats, bound: Floats) -> None:
+        """The limit of the column 1/m, wherever it is now known better."""
+        if self.limit:
+            better = bound < self.limit.bound
+            mean, bound = np.where(better, (mean, bound), self.limit)
+        self.limit = Limit(mean, bound)
 
 
 class Run:
@@ -59,6 +70,9 @@ class Run:
         return self._average(Columns.of(readout), last)
 
     def _average(self, columns: Columns, last: bool) -> Answer:
+        if self._method.direct:
+            return self._direct(columns, first_round=0)
+        (columns,) = self._by_mass([columns])
         iteration = self._iteration(self._gaps(columns.values))
         task = self._driver.run(Averaging, iteration, columns, last=last)
         if task is None:  # the run has stopped: give a bound on the columns as they were
@@ -68,7 +82,31 @@ class Run:
             return answer
         iteration.learn(task.stopper.state.reasons)
         self.findings.gap_used = iteration.least_gap() or self.findings.gap_used
+        if isinstance(columns.readout, ByMass) and columns.readout.has_limit and task.finished:
+            self._history.remember(
+                task.certificate.estimate()[:, -1:], task.certificate.bound()[:, -1:]
+            )
         return task.answer(last)
+
+    def _direct(self, columns: Columns, first_round: int) -> Answer:
+        self.findings.tree_passes += 1
+        return direct_answer(self._driver, self._method, self.options, columns, first_round)
+
+    def _by_mass(self, series: Sequence[Columns]) -> Sequence[Columns]:
+        """Where nodes have unequal masses, the columns whose ratios are the means of these."""
+        mass = self._method.weights.mass
+        if mass is None:
+            return series
+        # A resumed run has no memory, and a tracked column 1/m goes on from step to step.
+        remembers = self.options.checkpoint is None and not self._request.tracking
+        known = self._history.limit if remembers else None
+        steps = [Readings(step.values, 1 / mass[:, None], step.rounded) for step in series]
+        surveys = np.concatenate([survey_range(step) for step in steps], axis=1)
+        maxima = np.hsplit(self.maximum(surveys), len(steps))
+        return [
+            Columns.of(ByMass(self, readings, found, columns.readout, known))
+            for readings, found, columns in zip(steps, maxima, series)
+        ]
 
     def _fixed_rounds(self, columns: Floats, rounds: int) -> Answer:
         iteration, options = self._iteration(self._gaps(None)), self.options
@@ -91,6 +129,10 @@ class Run:
         return self._track([Columns.of(readout) for readout in readouts])
 
     def _track(self, series: Sequence[Columns]) -> Answer:
+        if self._method.direct:
+            self.findings.step_rounds = np.full(len(series), self._method.direct_rounds())
+            return by_step([self._direct(step, self._mixer.rounds) for step in series])
+        series = self._by_mass(series)
         iteration, findings = self._iteration(self._gaps(None)), self.findings
         last_step, self._history.last_step = self._history.last_step, None
         task = self._driver.run(Tracking, iteration, series, last_step)

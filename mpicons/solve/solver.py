@@ -30,6 +30,9 @@ class Solver:
         self._methods: dict[type[Method], Method] = {}
         self._links = choose_links(graph.block, Options())
         self._history = History()
+        self._setup_reported = 0
+        if weights.funnel:  # its election has found a bound
+            self._history.diameter_bound = max(1, 2 * int(weights.funnel.centre.eccentricity.max()))
 
     @on_workers
     def solve(self, request: Request) -> Outcome:
@@ -37,6 +40,7 @@ class Solver:
         mixer, halo, history = self._mixer, self.graph.halo, self._history
         messages, sent = halo.messages, halo.bytes
         request = shake_hands(self.graph, request)
+        request.check_weights(self._weights)
         method = self._method(request)
         if (links := choose_links(self.graph.block, request.options)) != self._links:
             self._links = links  # else the one that has drawn its keys already
@@ -51,7 +55,10 @@ class Solver:
             seconds = time.perf_counter() - began - mixer.compile_seconds
         lag = driver.agreement.lag
         history.diameter_bound = lag or history.diameter_bound
+        setup_rounds = max(0, method.setup_rounds() - self._setup_reported)
+        self._setup_reported += setup_rounds
         return Outcome(
+            setup_rounds=setup_rounds,
             answer=answer,
             findings=run.findings,
             shape=request.shape,

@@ -101,9 +101,11 @@ def _next_step(
     readings = columns.values
     change, k = readings - earlier, readings.shape[1]
     iteration.add(change)
-    extra = np.concatenate([both_signs(readings), abs(change)], axis=1)
+    gauge = iteration.gauge
+    sizes = gauge.sizes(abs(change) + abs(iteration.values())) if gauge else abs(change)
+    extra = np.concatenate([both_signs(readings), sizes], axis=1)
     extremes, fresh, moved = np.hsplit(iteration.agreement.now(iteration, extra), [2 * k, 4 * k])
-    ulp = np.spacing(np.maximum(*map(abs, split_signs(extremes))))
+    ulp = np.spacing(moved if gauge else np.maximum(*map(abs, split_signs(extremes))))
     rounded = iteration.method.error_of_change(iteration.setting, moved, ulp, state.age)
     centring = centring._replace(drift=centring.drift + rounded)
     if (afresh := _better_afresh(iteration, state, columns, extremes, fresh, centring)).any():

@@ -1,0 +1,66 @@
+"""Setting up funnel weights on a distributed graph."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints, offsets, pick_runs, run_numbers
+from mpicons.distribute.centre import Centre, elect
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.graph import funnel
+from mpicons.parallel.directory import joined, split_by_rank
+
+_MASS_UNIT = 2.0**-12  # masses are rounded up to this, so that their sums are exact in any order
+
+
+@dataclass(frozen=True, eq=False)
+class Funnel:
+    """The arrays go by component, except `mass`."""
+
+    mass: Floats
+    centre: Centre
+    steepness: Floats
+    mean_mass: Floats
+    """Roughly. Only the allowance for rounding uses it."""
+
+    @property
+    def setup_rounds(self) -> int:
+        """The election, and two rounds in which nodes trade degrees and lists of neighbours."""
+        return self.centre.rounds + 2
+
+
+def _with_ghost_rows(graph: DistributedGraph) -> tuple[Ints, Ints]:
+    """Collective over the workers. The global ids of every local node's neighbours."""
+    block, workers = graph.block, graph.workers
+    neighbors, degree = block.link_ends()[1], np.diff(block.indptr)
+    mine = np.column_stack([degree, np.full(block.n_owned, workers.rank)])[block.send_rows]
+    ghost_degree, owner = graph.halo.ghost_values(mine.astype(float)).astype(np.int64).T
+    places = split_by_rank(owner, workers.size)
+    asked = workers.deliver({rank: block.ghost_ids[at] for rank, at in places.items()})
+    entries = {
+        r: pick_runs(block.indptr, block.ids.searchsorted(ids))[1] for r, ids in asked.items()
+    }
+    theirs = joined(workers.deliver({rank: neighbors[at] for rank, at in entries.items()}))
+    return offsets(np.concatenate([degree, ghost_degree])), np.concatenate([neighbors, theirs])
+
+
+def funnel_weights(graph: DistributedGraph) -> tuple[Floats, Funnel]:
+    """Collective over the workers."""
+    block, centre = graph.block, elect(graph)
+    indptr, neighbors = _with_ghost_rows(graph)
+    here, there, degree = run_numbers(block.indptr), block.columns, np.diff(indptr)
+    local_ids = np.concatenate([block.ids, block.ghost_ids])
+    common = funnel.common_neighbors(local_ids, indptr, neighbors, here, there)
+    steepness = np.array([funnel.steepness(hops) for hops in centre.eccentricity.tolist()])
+    weights, mass = funnel.weights_and_masses(
+        block.indptr,
+        degree[here] + degree[there],
+        common,
+        centre.hops[there] - centre.hops[here],
+        centre.hops[: block.n_owned],
+        np.broadcast_to(block.at_nodes(steepness), block.n_owned),
+    )
+    component = np.broadcast_to(block.at_nodes(np.arange(len(steepness))), block.n_owned)
+    units = np.bincount(component, np.rint(mass / _MASS_UNIT), len(steepness))
+    total = np.maximum(np.sum(graph.workers.allgather(units), axis=0), 1) * _MASS_UNIT
+    return weights, Funnel(mass, centre, steepness, total / graph.sizes)

@@ -1,0 +1,40 @@
+"""Hops within one rank's rows, from nodes whose own hops are known."""
+
+import heapq
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints
+
+_FEW = 200_000  # nodes and entries that Python searches in less time than SciPy takes to import
+
+
+def _by_search(indptr: Ints, columns: Ints, known: Floats) -> Floats:
+    starts, others, hops = indptr.tolist(), columns.tolist(), known.tolist()
+    queue = sorted((hop, node) for node, hop in enumerate(hops) if hop < np.inf)
+    while queue:
+        hop, node = heapq.heappop(queue)
+        for other in others[starts[node] : starts[node + 1]] if hop == hops[node] else ():
+            if other < len(hops) and hop + 1 < hops[other]:
+                hops[other] = hop + 1
+                heapq.heappush(queue, (hop + 1, other))
+    return np.array(hops)
+
+
+def shortest_hops(indptr: Ints, columns: Ints, known: Floats) -> Floats:
+    """The least of known_j + the hops from j, which is inf where there is no such j.
+
+    Columns beyond the rows are passed over.
+    """
+    n, sources = len(known), np.flatnonzero(known < np.inf)
+    if n + len(columns) <= _FEW or len(sources) == 0:
+        return _by_search(indptr, columns, known) if len(sources) else known
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    # Row n stands for all that lies beyond, and row n + 1 leads to each known node.
+    heads = np.concatenate([np.minimum(columns, n), sources]).astype(np.int32)
+    lengths = np.concatenate([np.ones(len(columns)), known[sources] + 1])
+    starts = np.concatenate([indptr, [len(columns), len(heads)]]).astype(np.int32)
+    matrix = csr_array((lengths, heads, starts), shape=(n + 2, n + 2))
+    return np.asarray(dijkstra(matrix, indices=n + 1)[:n] - 1)

@@ -1,0 +1,53 @@
+"""What nodes of unequal mass measure, since their plain spread says little until the end."""
+
+import numpy as np
+
+from mpicons.arrays import Floats
+from mpicons.distribute.funnel import Funnel
+from mpicons.graph.block import Block
+from mpicons.graph.funnel import natural_gap
+
+
+class Gauge:
+    """Its columns are those whose maxima give, for each column of the values:
+
+    - the *size*, a bound on the mass-weighted mean of |y|, by which rounding goes;
+    - the norm max √m·|Wy − y|, which shrinks as evenly as a spread does under a symmetric W.
+    """
+
+    def __init__(self, block: Block, funnel: Funnel) -> None:
+        mass = funnel.mass[:, None]
+        self._root_mass = np.sqrt(mass)
+        # Σ m|y| ≤ max(m|y|/φ)·Σφ for any φ > 0. This φ is half even, and half like the masses.
+        self._share = 2 * mass / (mass + block.at_nodes(funnel.mean_mass)[:, None])
+        self._funnel = funnel
+        self.peaks: Floats | None = None
+        """The largest `sizes` that each node has had since they were last taken."""
+        self._residual: Floats | None = None
+
+    def sizes(self, values: Floats) -> Floats:
+        return abs(values) * self._share
+
+    def sample(self, values: Floats) -> None:
+        sizes = self.sizes(values)
+        self.peaks = sizes if self.peaks is None else np.maximum(self.peaks, sizes, out=sizes)
+
+    def stride(self, component: int, gap: float | None) -> int | None:
+        """The rounds between samples. With too much momentum, waves swell as they run inwards."""
+        beta = float(self._funnel.steepness[component])
+        return None if gap is None or gap > 0.9 * natural_gap(beta) else 1 + int(2 / beta)
+
+    def measure(self, before: dict[str, Floats], after: Floats, a: Floats, b: Floats) -> None:
+        """From the taps before a round, the values after it, and its coefficients by node."""
+        self.sample(after)
+        pull = (after - before["x"]) - a * (before["x"] - before["previous"])
+        self._residual = abs(pull) * (self._root_mass / np.where(b > 0, b, np.inf))
+
+    def take(self, values: Floats) -> Floats:
+        """(n_owned, 2k). The norms are 0 unless the last round was measured."""
+        self.sample(values)
+        assert self.peaks is not None
+        residual = np.zeros(values.shape) if self._residual is None else self._residual
+        columns = np.concatenate([self.peaks, residual], axis=1)
+        self.peaks = self._residual = None
+        return columns
