@@ -83,7 +83,7 @@ def node_ids(given: list[Any], wanted: list[Any]) -> Ints:
     return ids
 
 
-def refuse_strays(given: list[Any], ids: Ints, skip: bool) -> tuple[str, ...]:
+def refuse_strays(given: list[Any], ids: Ints, known: Array, skip: bool) -> tuple[str, ...]:
     """Refuse labels that name no node, or give the note on passing over them."""
     if not (strays := ids < 0).any():
         return ()
@@ -99,7 +99,7 @@ def refuse_strays(given: list[Any], ids: Ints, skip: bool) -> tuple[str, ...]:
         )
     from mpicons.io.values.rules import passed_over
 
-    return passed_over("The values", object_array(given), strays)
+    return passed_over("The values", object_array(given), strays, known)
 
 
 def by_label(

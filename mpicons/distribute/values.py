@@ -73,20 +73,20 @@ def _own(
                 "with --extra-rows skip."
             )
     elif (every := _every_label(graph)) is not None:
-        ids = node_ids(given, every)
+        ids = node_ids(given, every.tolist())
         if not skip or (first and graph.team.rank == 0):
-            refuse_strays(given, ids, skip)
+            refuse_strays(given, ids, every, skip)
     return rows
 
 
-def _every_label(graph: DistributedGraph) -> list[Any] | None:
+def _every_label(graph: DistributedGraph) -> Array | None:
     """All the graph's labels, if this rank knows them."""
     origin = graph.origin
     if origin.zero_based:
-        return list(range(origin.n_ids))
+        return np.arange(origin.n_ids)
     if origin.nodes is not None and graph.team.rank == 0:
-        return list(origin.nodes().labels.tolist())
-    return graph.labels.tolist() if graph.block.n_owned == origin.n_ids else None
+        return origin.nodes().labels
+    return graph.labels if graph.block.n_owned == origin.n_ids else None
 
 
 def own_series(graph: DistributedGraph, series: Any, gaps: Gaps = REFUSED) -> Floats:

@@ -98,7 +98,7 @@ def _from_memory(graph: DistributedGraph, source: Any, wanted: Wanted, nodes: No
             raise InputError("The values are empty. Give at least one.")
         ids = node_ids(given, nodes.labels.tolist())
         rows, notes = by_label(source, given, ids, nodes.labels, gaps, options.combine)
-        notes = (*refuse_strays(given, ids, options.extra_rows == "skip"), *notes)
+        notes = (*refuse_strays(given, ids, nodes.labels, options.extra_rows == "skip"), *notes)
         more = {
             name: by_label(
                 whole[name],

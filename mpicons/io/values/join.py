@@ -102,7 +102,7 @@ class Join:
         if not rules.gaps.allowed:
             self._require_all(source, noun, f", or {accept_gaps(request.series)}")
         self._warn_if_shifted(source)
-        return passed_over(source.name, self.labels, self.ids < 0, noun)
+        return passed_over(source.name, self.labels, self.ids < 0, self.known, noun)
 
     def _require_once(
         self, source: Source, line_of: Callable[[int], int | None], noun: str, other_fix: str

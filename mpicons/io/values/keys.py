@@ -40,6 +40,9 @@ def find_key(table: Table, request: Request, times: Sequence[int] = ()) -> Key |
     counters = [i for i in counters if table.preview(i)[0] in ("0", "1")]
     plain = [i for i in free if i not in named and i not in counters]
     first = next((i for i in range(len(counters), table.width) if i not in times), None)
+    # Beside an index that does not just count, numbers are values unless they name every node.
+    if counters and first and (table.width == 2 or not _counts_rows(joined(counters[0]))):
+        first = first if joined(first)[1].perfect else None
     others = [i for i in plain if i == first or not table.is_numeric(i)]
 
     tried: list[Key] = []
@@ -54,8 +57,11 @@ def find_key(table: Table, request: Request, times: Sequence[int] = ()) -> Key |
         keys = [key for key in keys if not is_time_name(table.heading(key[0]))]
         likely = [key for key in keys if tier is not others or _could_be_labels(table, key)]
         if any(key[1].fits(request.rules) for key in likely):
-            if tier is counters:
-                _refuse_row_numbers(table, likely[0])
+            if tier is counters and _counts_rows(likely[0]):
+                raise table.error(
+                    "the first column seems to count the rows, and not to name the nodes. "
+                    "Name the column of labels with --key, as in --key 1 if it is that one."
+                )
             # A column of the rows' own ids may fit as well as the nodes' labels, or better.
             rivals = [key for key in likely if key[1].mostly or key[1].fits(request.rules)]
             return _the_one(table, rivals)
@@ -83,13 +89,9 @@ def _could_be_labels(table: Table, key: Key) -> bool:
     return column == 0 or first_repeat(found.labels) is None
 
 
-def _refuse_row_numbers(table: Table, key: Key) -> None:
+def _counts_rows(key: Key) -> bool:
     labels = key[1].labels
-    if labels.dtype != object and (np.diff(labels) == 1).all():
-        raise table.error(
-            f"{table.describe(key[0])} seems to count the rows, and not to name the nodes. "
-            "Name the column of labels with --key, as in --key 1 if it is that one."
-        )
+    return labels.dtype != object and bool((np.diff(labels) == 1).all())
 
 
 def _the_one(table: Table, keys: list[Key]) -> Key:

@@ -78,7 +78,8 @@ def value_columns(table: Table, request: Request, taken: Sequence[int]) -> list[
     """The columns with numbers that could be readings."""
     free = _free(table, request, taken)
     numeric = [i for i in free if any(map(is_number, _first_cells(table, i)))]
-    return [i for i in numeric if not _is_bookkeeping(table, i)] or numeric
+    ids = [i for i in numeric if table.heading(i)]
+    return [i for i in numeric if not _is_bookkeeping(table, i)] or ids
 
 
 def _free(table: Table, request: Request, taken: Sequence[int]) -> list[int]:

@@ -86,7 +86,9 @@ def _some_nodes_across(table: Table, request: Request) -> Join | None:
     if table.header is None and (table.width < 3 or len(table.sample) == 1):
         return None
     key = find_key(table, request)
-    if not header.mostly or (key and key[1].perfect):
+    if (key and key[1].perfect) or any(matching(table.names, name) for name in request.columns):
+        return None
+    if not header.mostly and (table.header is None or (key and key[1].hits)):
         return None
     below = table.headed().preview(0)
     plain = table.header or any(map(is_decimal, below)) or any(map(is_text, below))

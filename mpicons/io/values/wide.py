@@ -55,6 +55,9 @@ def wide_values(table: Table, request: Request, header: Join) -> Values:
         raise source.error("this table has a column for each node, not a row. Leave --key out.")
 
     names = _row_names(table, lead)
+    if request.rules.gaps.allowed and (footers := _count_footers(table, names, lead)):
+        names = names[:-footers]
+        notes += (f"skipped {counted(footers, 'line')} of text under the table",)
     further = {name: found[0] for name in request.also if (found := matching(names, name))}
     free = [row for row in range(len(names)) if row not in further.values()]
     # A narrow table without the nodes' labels could be a faulty one with a row for each node.
@@ -85,6 +88,18 @@ def _row_names(table: Table, lead: int) -> list[str]:
         unescaped(" ".join(parts).strip()) or f"row {row + 1}"
         for row, parts in enumerate(zip(*naming or [[""] * table.count_rows()]))
     ]
+
+
+def _count_footers(table: Table, names: list[str], lead: int) -> int:
+    """Words under rows that begin with times are a remark, and not a step with no readings."""
+    if not lead or not names[0][0].isdigit():
+        return 0
+    count = 0
+    for row in range(len(names) - 1, 0, -1):
+        if names[row][0].isdigit() or any(table.texts(i)[row] for i in range(lead, table.width)):
+            break
+        count += 1
+    return count
 
 
 def _has_labels(table: Table, header: Join, lead: int) -> bool:
