@@ -96,7 +96,7 @@ def _first_cells(table: Table, column: int) -> list[str]:
 def _candidates(table: Table, request: Request, taken: Sequence[int]) -> list[int]:
     """The columns to choose from when none is named."""
     free, found = _free(table, request, taken), value_columns(table, request, taken)
-    empty = [i for i in free if i not in found and all(map(is_missing, table.preview(i)))]
+    empty = [i for i in sorted({*free} - {*found}) if all(map(is_missing, table.preview(i)))]
     empty = [i for i in empty if not _is_bookkeeping(table, i) and not axis_of(table.heading(i))]
     if not request.series:
         if request.rules.gaps.allowed:  # a column with no reading must not give way to an id
