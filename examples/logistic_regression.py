@@ -3,7 +3,7 @@
     mpiexec -n 3 python -m mpi4py examples/logistic_regression.py
 
 Each node holds a model and a running estimate of the mean gradient. A step mixes both with
-`rounds=k`: a fixed linear map that conserves the mean, with no stop test to wait for.
+`accelerate=True`: a fixed linear map that conserves the mean, and is safe in any optimiser.
 """
 
 import numpy as np
@@ -33,13 +33,11 @@ with mpicons.Network("grid:8x8") as net:
     mine = net.labels
     model = np.zeros((len(mine), FEATURES))
     tracker = gradient = gradients(model, mine)
-    rounds = 0
     for _ in range(STEPS):
-        mixed = net.average(np.hstack([model - STEP_SIZE * tracker, tracker]), rounds=ROUNDS)
-        model, tracker = np.hsplit(mixed.values, 2)
+        stepped = model - STEP_SIZE * tracker
+        model, tracker = net.mix([stepped, tracker], rounds=ROUNDS, accelerate=True)
         earlier, gradient = gradient, gradients(model, mine)
         tracker = tracker + gradient - earlier
-        rounds += mixed.rounds
     models = net.gather(model)
 
 
@@ -50,7 +48,7 @@ def mean_gradient(model: np.ndarray) -> np.ndarray:
 central = root(mean_gradient, np.zeros(FEATURES), tol=1e-12).x
 difference = abs(models - central).max()
 if MPI.COMM_WORLD.rank == 0:
-    print(f"{NODES} nodes, {STEPS} steps, {rounds} rounds")
+    print(f"{NODES} nodes, {STEPS} steps, {ROUNDS} rounds each")
     print("node 0's model:    ", models[0].round(6))
     print("centralized model: ", central.round(6))
     print(f"largest difference at any node: {difference:.1e}")

@@ -21,7 +21,25 @@ def geometric(n, radius, seed):
     return nx.random_geometric_graph(n, radius, pos=dict(enumerate(points)))
 
 
+def hypercube(dimensions):
+    return lattice(*[2] * dimensions)
+
+
 GRAPHS = {
+    "exponential:1": nx.path_graph(1),
+    "exponential:2": nx.path_graph(2),
+    "exponential:12": nx.circulant_graph(12, [1, 2, 4, 8]),
+    "exponential:16": nx.circulant_graph(16, [1, 2, 4, 8]),
+    "hypercube:1": nx.path_graph(2),
+    "hypercube:4": hypercube(4),
+    "regular:30": nx.random_regular_graph(4, 30, 3),
+    "regular:8,degree=7": nx.complete_graph(8),
+    "regular:1": nx.path_graph(1),
+    "small-world:30,p=0.3,degree=6": nx.watts_strogatz_graph(30, 6, 0.3, 3),
+    "small-world:2": nx.path_graph(2),
+    "attachment:30,links=3": nx.barabasi_albert_graph(30, 3, 3),
+    "erdos-renyi:30,p=0.3": nx.fast_gnp_random_graph(30, 0.3, 3),
+    "erdos-renyi:5,p=0": nx.empty_graph(5),
     "chain:1": nx.path_graph(1),
     "chain:9": nx.path_graph(9),
     "ring:1": nx.path_graph(1),
@@ -65,6 +83,16 @@ def test_a_disconnected_draw_at_the_default_radius_gives_way_to_the_next():
     assert redrawn
 
 
+@pytest.mark.parametrize("text", ["regular:12,degree=2", "regular:12,degree=9", "erdos-renyi:9"])
+def test_random_families_are_connected_and_go_by_the_seed(text):
+    drawn = [generators.parse(text, seed).rows(0, 1) for seed in [0, *range(12)]]
+    graphs = [nx.Graph(list(zip(run_numbers(rows.indptr), rows.neighbors))) for rows in drawn]
+    assert all(nx.is_connected(graph) and len(graph) == len(drawn[0].ids) for graph in graphs)
+    assert graphs[0].edges == graphs[1].edges != graphs[2].edges
+    if "degree=" in text:
+        assert {degree for graph in graphs for _, degree in graph.degree} == {int(text[-1])}
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -79,6 +107,17 @@ def test_a_disconnected_draw_at_the_default_radius_gives_way_to_the_next():
         "rgg:9,radius=0",
         "rgg:9,r=1",
         "rgg:9,radius=nan",
+        "hypercube:99",
+        "regular:9,degree=3",
+        "regular:9,degree=10",
+        "regular:9,degree=2.5",
+        "regular:9,p=0.1",
+        "small-world:9,degree=3",
+        "small-world:9,p=0.1,p=0.2",
+        "attachment:9,links=0",
+        "erdos-renyi:9,p=2",
+        "erdos-renyi:9,p=nan",
+        "erdos-renyi:9,0.5",
     ],
 )
 def test_bad_text_is_refused_with_the_right_form(text):

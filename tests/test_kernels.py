@@ -1,5 +1,7 @@
 """The NumPy kernels against dense NumPy, and the compiled ones against those, bit for bit."""
 
+import tracemalloc
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from mpicons.graph.convert import as_graph
 from mpicons.graph.weights import metropolis
 from mpicons.kernels import layout, sliced
 from mpicons.kernels.base import Batch, Matrix
+from mpicons.kernels.choice import two_tap_kernel
 from mpicons.kernels.faults import LinkMomentum, PushSum
 from mpicons.kernels.two_tap import TwoTapNumpy
 from mpicons.links.independent import FailingLinks, LostMessages
@@ -107,6 +110,27 @@ def test_compiled_two_tap_has_the_bits_of_numpy(name, columns, components):
         kernel = sliced.TwoTapCompiled(matrix, columns)
         kernel.depth = depth
         assert drive(kernel, 11) == expected
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize(("owned", "components"), [(1, 1), (5, 2), (None, 1)])
+def test_long_rows_keep_the_bits(owned, components, compiled):
+    matrix = matrix_of(nx.disjoint_union(nx.wheel_graph(6), nx.path_graph(1)), owned, components)
+    kernel = two_tap_kernel(matrix, 20_001, compiled)
+    assert drive(kernel, 3) == drive(TwoTapNumpy(matrix, 20_001), 3)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_long_row_takes_the_memory_of_its_two_taps(compiled):
+    matrix, row = matrix_of(nx.path_graph(2), 1), np.ones((1, 10**6))
+    tracemalloc.start()
+    kernel = two_tap_kernel(matrix, row.size, compiled)
+    kernel.start(row)
+    kernel.pack(row)
+    kernel.finish(0, row, perfect(np.ones((1, 1)), np.ones((1, 1))))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 2.2 * row.nbytes
 
 
 def test_every_kind_of_slice_and_reciprocal_weights_keep_the_bits(monkeypatch):

@@ -31,7 +31,7 @@ class TwoTapLongRows(TwoTapState):
         for first in range(0, self.columns, self._strip):
             some = slice(first, first + self._strip)
             x, other = self._owned[self._now, :, some], self._owned[1 - self._now, :, some]
-            change, theirs = x.copy(), np.ascontiguousarray(ghosts[:, some])
+            change, theirs = x.copy(), ghosts[:, some].copy()
             self._stencil.apply(
                 self._weights, self._nothing, change, theirs, change, 0, self._compiled
             )

@@ -16,9 +16,9 @@ from mpicons.arrays import Array, Ints, run_numbers
 
 FEW_ENTRIES = 2  # for so few, NumPy in pieces keeps up with the memory bus
 LONG_ROW = 512  # values; from here on, a NumPy call for each entry costs less than index tables
-STRIP_BYTES = 2**17  # of a long row at a time, to stay in the cache
+STRIP_BYTES = 2**19  # of a long row at a time, to stay in the cache
 TERMS_AT_ONCE = 2**20
-_SCRATCH_BYTES = 2**14
+_COMPILED_STRIP_BYTES = 2**13
 
 
 def pull(own: Array, links: Iterable[tuple[Array, Array]], total: Array, term: Array) -> None:
@@ -46,6 +46,11 @@ class Stencil:
         return run_numbers(self.indptr)
 
     @cached_property
+    def _reach(self) -> int:
+        """A power of two above the number of rows by which any row looks back."""
+        return 1 << int((self.rows - self.columns).max(initial=0)).bit_length()
+
+    @cached_property
     def _lists(self) -> list[list[tuple[int, int]]]:
         entries = list(enumerate(self.columns.tolist()))
         return [entries[first:last] for first, last in pairwise(self.indptr.tolist())]
@@ -62,7 +67,8 @@ class Stencil:
     ) -> None:
         """Fill as many columns of `out` as `ghosts` has, from `start` on. `out` may be `x`.
 
-        All arrays are C-contiguous and of one dtype. An empty `keep` stands for ones.
+        All arrays are C-contiguous and of one dtype. An empty `keep` stands for ones. `ghosts`
+        may be overwritten.
         """
         n, width = len(x), ghosts.shape[1]
         if n == 0 or width == 0:
@@ -70,12 +76,15 @@ class Stencil:
         if compiled:
             from mpicons.kernels.stencil_compiled import stencil_loop
 
-            strip = min(width, max(_SCRATCH_BYTES // (x.itemsize * n) // 32 * 32, 256))
-            scratch = np.empty((n, strip), x.dtype)
+            strip = min(width, _COMPILED_STRIP_BYTES // x.itemsize)
+            scratch = np.empty((self._reach, strip), x.dtype), np.empty(strip, x.dtype)
             loop = stencil_loop(x.dtype.char)
-            loop(self.indptr, self.columns, weights, keep, x, ghosts, out, start, scratch)
+            loop(self.indptr, self.columns, weights, keep, x, ghosts, out, start, *scratch)
             return
-        if width >= LONG_ROW or len(self.columns) + n <= 2 * FEW_ENTRIES:
+        if n == 1 and len(self.columns):
+            self._one_row(weights, keep, x[0], ghosts, out[0], start)
+            return
+        if width >= LONG_ROW or max(n, len(self.columns)) <= FEW_ENTRIES:
             sums, strip = self._by_entry, STRIP_BYTES // x.itemsize
         else:
             sums, strip = self._all_at_once, max(1, TERMS_AT_ONCE // (len(self.columns) + 1))
@@ -84,6 +93,22 @@ class Stencil:
             own = x[:, some]
             total = sums(weights, own, ghosts[:, first : first + strip])
             add(own * keep[:, None] if len(keep) else own, total, out[:, some])
+
+    def _one_row(
+        self, weights: Array, keep: Array, x: Array, ghosts: Array, out: Array, start: int
+    ) -> None:
+        """No other row reads the ghosts, so the terms can take their place."""
+        width, strip = ghosts.shape[1], STRIP_BYTES // x.itemsize
+        for first in range(0, width, strip):
+            last = min(width, first + strip)
+            own, total = x[start + first : start + last], None
+            for entry, column in self._lists[0]:
+                term = ghosts[column - 1, first:last]
+                subtract(term, own, term)
+                multiply(term, weights[entry, ...], term)
+                total = term if total is None else add(total, term, total)
+            result = out[start + first : start + last]
+            add(multiply(own, keep, result) if len(keep) else own, total, result)
 
     def _by_entry(self, weights: Array, x: Array, ghosts: Array) -> Array:
         n = len(x)

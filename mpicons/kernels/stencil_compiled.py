@@ -12,7 +12,11 @@ _NARROW = 8  # columns; fewer are not worth a vector loop
 
 
 @inline
-def _strip_of(node: int, x: Array, ghosts: Array, start: int, first: int, last: int) -> Array:
+def _old(node: int, row: int, tables: Any, first: int, last: int) -> Array:
+    """A strip of a neighbour of this row, as it was before the round."""
+    x, ghosts, saved, start = tables
+    if node < row:
+        return saved[node & (len(saved) - 1), : last - first]
     if node < len(x):
         return x[node, start + first : start + last]
     return ghosts[node - len(x), first:last]
@@ -20,7 +24,11 @@ def _strip_of(node: int, x: Array, ghosts: Array, start: int, first: int, last: 
 
 @cache
 def stencil_loop(code: str) -> Any:
-    """For the dtype with this character. A strip's sums are all taken before any is written."""
+    """For the dtype with this character.
+
+    It goes down a strip of columns, writing each row at once. The old rows that later ones may
+    read are kept in `saved`, a ring whose length is a power of two.
+    """
     real = np.dtype(code).name
 
     def loop(
@@ -32,64 +40,56 @@ def stencil_loop(code: str) -> Any:
         ghosts: Array,
         out: Array,
         start: int,
-        totals: Array,
+        saved: Array,
+        total: Array,
     ) -> None:
-        n, width, strip = len(x), ghosts.shape[1], totals.shape[1]
+        width, strip, tables = ghosts.shape[1], len(total), (x, ghosts, saved, start)
+        in_place = x.ctypes.data == out.ctypes.data
+        total[0] = 1
+        share = total[0]
         for first in range(0, width, strip):
             last = min(width, first + strip)
             count = last - first
-            for row in range(n):
+            for row in range(len(x)):
                 entry, stop = indptr[row], indptr[row + 1]
-                own, total = x[row, start + first : start + last], totals[row]
-                if count < _NARROW:
-                    for at in range(count):
-                        total[at] = -0.0
-                        found = total[at]
-                        for link in range(entry, stop):
-                            theirs = _strip_of(columns[link], x, ghosts, start, first, last)
-                            found += (theirs[at] - own[at]) * weights[link]
-                        total[at] = found
-                    continue
-                if stop - entry < 2:
-                    for at in range(count):
-                        total[at] = -0.0
-                while entry + 1 < stop:
-                    one = _strip_of(columns[entry], x, ghosts, start, first, last)
-                    two = _strip_of(columns[entry + 1], x, ghosts, start, first, last)
-                    u, v = weights[entry], weights[entry + 1]
-                    if entry == indptr[row]:
-                        for at in range(count):
-                            total[at] = (one[at] - own[at]) * u + (two[at] - own[at]) * v
-                    else:
-                        for at in range(count):
-                            partial = total[at] + (one[at] - own[at]) * u
-                            total[at] = partial + (two[at] - own[at]) * v
-                    entry += 2
-                if entry < stop:
-                    one, u = (
-                        _strip_of(columns[entry], x, ghosts, start, first, last),
-                        weights[entry],
-                    )
-                    for at in range(count):
-                        total[at] += (one[at] - own[at]) * u
-            for row in range(n):
-                own, total = x[row, start + first : start + last], totals[row]
+                given, own = x[row, start + first : start + last], saved[row & (len(saved) - 1)]
                 result = out[row, start + first : start + last]
                 if len(keep):
                     share = keep[row]
+                if stop - entry == 2 and count >= _NARROW and in_place:  # in one pass
+                    one, u = _old(columns[entry], row, tables, first, last), weights[entry]
+                    two, v = _old(columns[entry + 1], row, tables, first, last), weights[entry + 1]
                     for at in range(count):
-                        total[at] += own[at] * share
+                        mine = result[at]
+                        result[at] = mine * share + ((one[at] - mine) * u + (two[at] - mine) * v)
+                        own[at] = mine
+                    continue
+                for at in range(count):
+                    own[at] = given[at]
+                if entry == stop:
                     for at in range(count):
-                        result[at] = total[at]
-                elif result.ctypes.data == own.ctypes.data:  # told apart, or it is not vectorised
+                        result[at] = own[at] * share
+                    continue
+                one, u = _old(columns[entry], row, tables, first, last), weights[entry]
+                if count < _NARROW:
                     for at in range(count):
-                        result[at] += total[at]
+                        found = (one[at] - own[at]) * u
+                        for link in range(entry + 1, stop):
+                            two = _old(columns[link], row, tables, first, last)
+                            found += (two[at] - own[at]) * weights[link]
+                        result[at] = own[at] * share + found
                 else:
                     for at in range(count):
-                        result[at] = own[at] + total[at]
+                        total[at] = (one[at] - own[at]) * u
+                    for link in range(entry + 1, stop):
+                        two, v = _old(columns[link], row, tables, first, last), weights[link]
+                        for at in range(count):
+                            total[at] += (two[at] - own[at]) * v
+                    for at in range(count):
+                        result[at] = own[at] * share + total[at]
 
     given = f"Array({real}, 2, 'C', readonly=True)"
     return compiled(
         f"void(int64[::1], int32[::1], {real}[::1], {real}[::1], {given}, {given},"
-        f" {real}[:, ::1], int64, {real}[:, ::1])"
+        f" {real}[:, ::1], int64, {real}[:, ::1], {real}[::1])"
     )(loop)

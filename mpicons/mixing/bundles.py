@@ -106,7 +106,7 @@ class Bundle:
     """Short arrays of one dtype share a table, and each long one is a table where it lies."""
 
     def __init__(self, x: Any, out: Any, rows: int, by_link: int | None, snapshot: bool) -> None:
-        """The result has `by_link` rows, if given. A `snapshot` leaves x and out alone till then."""
+        """The result has `by_link` rows, if given. A `snapshot` works on a copy of x."""
         self._out = out
         self._rows = rows if by_link is None else by_link
         named = [(path, _input(leaf, "x" + path, rows)) for path, leaf in _leaves(x)]

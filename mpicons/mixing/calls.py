@@ -4,6 +4,7 @@ A rank that fails tells its neighbours in the place of its next message, so that
 """
 
 import contextlib
+import functools
 import hashlib
 import sys
 from collections import deque
@@ -14,21 +15,15 @@ import numpy as np
 
 from mpicons.arrays import Array
 from mpicons.errors import InputError
-from mpicons.kernels.stencil import FEW_ENTRIES, pull
 from mpicons.mixing.bundles import Bundle
-from mpicons.mixing.maps import Neighbors, Product, Rounds
+from mpicons.mixing.maps import KernelChoice, Neighbors, Product, Rounds
 from mpicons.mixing.routes import Route
+from mpicons.mixing.shortcuts import Shortcut, shortcut
 from mpicons.parallel.team import Team
 from mpicons.parallel.transfer import Mismatch, Transfer
 from mpicons.parallel.wire import Wire
-from mpicons.rounds.mixer import forced_kernel
-
-Shortcut = Callable[[Array, Array | None], Array]
 
 PLANS_KEPT, SHORTCUTS_KEPT = 64, 16
-# Work is counted in values times entries. A round this large is compiled at once, and smaller ones
-# when NumPy has spent about as long on them as Numba takes to load.
-LARGE_ROUND, BREAK_EVEN, ROUND_OVERHEAD = 5e5, 2e8, 4000
 _FAILED = "failed: "
 
 
@@ -92,16 +87,7 @@ class Calls:
         self.shortcuts: dict[Any, Shortcut] = {}
         """By shape and dtype: one round of the network's W on a plain array, with no checks."""
         self.pending: deque[Pending] = deque()
-        self._forced = forced_kernel()
-        self._work = 0.0
-
-    def _compiles(self, entries: int, width: int) -> bool:
-        """Each rank chooses for itself, since the bits are the same."""
-        if self._forced or entries <= FEW_ENTRIES:
-            return self._forced == "numba"
-        self._work += BREAK_EVEN if entries * width >= LARGE_ROUND else entries * width
-        self._work += ROUND_OVERHEAD
-        return self._work >= BREAK_EVEN
+        self._choice = KernelChoice()
 
     def _plan(self, route: Route, label: str, bundle: Bundle) -> tuple[Transfer, str]:
         text = _described(label, bundle.form)
@@ -126,7 +112,7 @@ class Calls:
         """Neighbor-collective. Send the first round. `label` says all that shapes the call."""
         while self.pending and (not overlapped or self.pending[-1]._rounds > 1):
             self.finish_oldest()
-        route, call = step.route, self.count()
+        route, call = step.route, self._wire.next_call()
         key = route, label, bundle.form
         transfer, text = plan = self._plans.pop(key, None) or self._plan(route, label, bundle)
         entries = len(route.stencil.columns) if isinstance(step, Product) else 0
@@ -137,7 +123,7 @@ class Calls:
             for done in range(rounds):
                 if done:
                     transfer.begin(series.sources, call)
-                compiled = self._compiles(entries, width)
+                compiled = self._choice.compiles(entries, width)
                 try:
                     for part, start, ghosts in transfer.pieces():
                         x, out = series.sources[part], series.targets[part]
@@ -153,11 +139,6 @@ class Calls:
 
         self.pending.append(Pending(self, bundle, rest, rounds))
         return self.pending[-1]
-
-    def count(self) -> int:
-        """The number of a new call."""
-        self._wire.call += 1
-        return self._wire.call
 
     def finish_oldest(self) -> None:
         """Neighbor-collective. Messages are read in the order in which they were sent."""
@@ -178,7 +159,7 @@ class Calls:
         """Neighbor-collective. In the place of a call that this rank cannot make."""
         while self.pending:
             self.finish_oldest()
-        call = self.count()
+        call = self._wire.next_call()
         if route is not None:
             self._tell(route, call, error)
 
@@ -199,48 +180,8 @@ class Calls:
             self._shortcut_plans.pop(oldest).free()
         key = like.shape, like.dtype
         self._shortcut_plans[key], text = self._plan(step.route, label, bundle)
-        self.shortcuts[key] = self._shortcut(self._shortcut_plans[key], text, step, like)
-
-    def _shortcut(self, transfer: Transfer, text: str, step: Product, like: Array) -> Shortcut:
-        shape, dtype, columns = like.shape, like.dtype, step.route.stencil.columns
-        flat = len(like), like.size // len(like)
-        weights, keep = step.coefficients(dtype.char)
-        swap, ghosts, add = transfer.swap, transfer.ghosts, np.add
-
-        def any_rows(x: Array, out: Array | None) -> Array:
-            result = np.empty(shape, dtype) if out is None else out
-            table, into = x.reshape(flat), result.reshape(flat)
-            compiled = self._compiles(len(columns), flat[1])
-            try:
-                if transfer.short:
-                    swap(table)
-                    step.apply(table, ghosts, into, 0, compiled)
-                else:
-                    transfer.begin([table], self.count())
-                    with np.errstate(all="ignore"):
-                        for _, start, arrived in transfer.pieces():
-                            step.apply(table, arrived, into, start, compiled)
-            except Mismatch as mismatch:
-                raise _explained(mismatch, text) from None
-            return result
-
-        if not (transfer.short and len(like) == 1 and len(columns) and len(keep) == 0):
-            return any_rows
-        links = [
-            (ghosts[column - 1].reshape(shape), np.full(shape, weight))
-            for column, weight in zip(columns, weights)
-        ]
-        total, term, two_axes = np.empty_like(like), np.empty_like(like), like.ndim == 2
-
-        def one_short_row(x: Array, out: Array | None) -> Array:
-            try:
-                swap(x if two_axes else x.reshape(flat))
-            except Mismatch as mismatch:
-                raise _explained(mismatch, text) from None
-            pull(x, links, total, term)
-            return add(x, total, out)
-
-        return one_short_row
+        explain = functools.partial(_explained, mine=text)
+        self.shortcuts[key] = shortcut(self._shortcut_plans[key], step, like, self._choice, explain)
 
     def close(self) -> None:
         """Calls under way are finished; but not while an exception is, which must not wait."""

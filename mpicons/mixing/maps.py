@@ -6,7 +6,29 @@ import numpy as np
 
 from mpicons import theory
 from mpicons.arrays import Array, Floats
+from mpicons.kernels.stencil import FEW_ENTRIES
 from mpicons.mixing.routes import Route
+from mpicons.rounds.mixer import forced_kernel
+
+# Work is counted in values times entries. A round this large is compiled at once, and smaller ones
+# when NumPy has spent about as long on them as Numba takes to load.
+LARGE_ROUND, BREAK_EVEN, ROUND_OVERHEAD = 5e5, 2e8, 4000
+
+
+class KernelChoice:
+    """Each rank chooses for itself, since the bits are the same."""
+
+    def __init__(self) -> None:
+        self._forced = forced_kernel()
+        self._work = 0.0
+
+    def compiles(self, entries: int, width: int) -> bool:
+        """For one more round."""
+        if self._forced or entries <= FEW_ENTRIES:
+            return self._forced == "numba"
+        work = entries * width
+        self._work += BREAK_EVEN if work >= LARGE_ROUND else work + ROUND_OVERHEAD
+        return self._work >= BREAK_EVEN
 
 
 class Product:

@@ -38,7 +38,7 @@ def _push_sum_shares(graph: DistributedGraph) -> tuple[Floats, Floats]:
 
 class MixingOperations(ABC):
     def __init__(self, graph: DistributedGraph, weights: Weights, directed: bool) -> None:
-        """Collective. On a `directed` network, which is for push-sum, links keep their direction."""
+        """Collective. On a `directed` network, one for push-sum, links keep their direction."""
         self._graph, self._weights, self._directed = graph, weights, directed
         self._shares = _push_sum_shares(graph) if directed else None
         self._ghost_labels = _ghost_labels(graph)

@@ -21,7 +21,8 @@ from mpicons.parallel.wire import (
 )
 from mpicons.parallel.world import mpi
 
-PIECE_BYTES = 2**19  # of a long row in one message
+PIECE_BYTES = 2**24  # of a long row in one message; shorter ones move fewer bytes a second
+WHOLE_BYTES = 2**22  # of a row that is worth a buffer of its own
 AHEAD = 1  # pieces that may arrive while one is in use
 PATIENCE = 0.002  # seconds
 
@@ -63,7 +64,7 @@ def _cut(parts: Sequence[tuple[int, Any]]) -> Iterator[Piece]:
 
 
 class Transfer:
-    """A round is `begin`, and then all of `pieces`; or just `swap`, if the transfer is `short`."""
+    """A round is `begin`, and then all of `pieces`; or just `swap`, if the transfer is `whole`."""
 
     def __init__(
         self,
@@ -75,14 +76,14 @@ class Transfer:
         text: str,
     ) -> None:
         """`parts` has the width and dtype of each array. `signature` must cover them."""
-        self._wire, self._signature = wire, signature
+        self.wire, self._signature = wire, signature
         self._pieces = list(_cut(parts))
         self._n_ghosts = sum(len(lane.rows) for lane in receives)
         self._alone = len({lane.rank for lane in (*sends, *receives)}) < 2
-        self._packed = len(self._pieces) == 1 and not self._pieces[0].by_row
-        width, dtype = parts[self._pieces[0].part] if self._packed else (0, np.dtype(float))
+        self.whole = len(parts) == 1 and 0 < parts[0][0] * parts[0][1].itemsize <= WHOLE_BYTES
+        """There is one piece, which arrives in `ghosts`."""
+        width, dtype = parts[0] if self.whole else (0, np.dtype(float))
         self.ghosts = np.empty((self._n_ghosts, width), dtype)
-        """Where the rows of a short transfer arrive."""
 
         def riding(lane: Lane) -> int:
             size = len(lane.rows) * width * dtype.itemsize
@@ -90,7 +91,7 @@ class Transfer:
 
         self._sends = [lane for lane in sends if not riding(lane)]
         self._receives = [lane for lane in receives if not riding(lane)]
-        self.short = self._packed and not self._sends and not self._receives
+        self._all_ride = not self._sends and not self._receives
 
         self._outboxes: list[tuple[memoryview, Ints, Array | None]] = []
         self._header_sends = []
@@ -123,41 +124,66 @@ class Transfer:
         self._n_posted = 0
 
     def swap(self, x: Array) -> None:
-        """Neighbor-collective. A whole call of one short round, which fills `ghosts`."""
-        call = self._wire.call = self._wire.call + 1
+        """Neighbor-collective. A whole call of one round, which fills `ghosts`."""
+        call = self._call = self.wire.call = self.wire.call + 1
         for words, rows, packed in self._outboxes:
-            words[0] = call  # CALL and SIGNATURE, without the look-ups
-            x.take(rows, 0, packed, "clip")
-        headers = self._headers
-        self._start(headers)
-        while not self._done(headers):
+            words[CALL] = call
+            if packed is not None:
+                x.take(rows, 0, packed, "clip")
+        self._start(self._headers)
+        sends: Any = ()
+        receives: Any = ()
+        if not self._all_ride:
+            piece = self._pieces[0]
+            sends, receives = (
+                self._send(x, piece),
+                self._receive(self.ghosts, piece, self._receives),
+            )
+        while not self._done(self._headers):
             os.sched_yield()
         for _, words, signature, place, arrived in self._inboxes:
-            if words[0] != call or words[1] != signature:
-                self._call, self._sent = call, []
+            if words[CALL] != call or words[SIGNATURE] != signature:
+                self._sent, self._n_posted = [sends], 1
+                self._posted.append((None, self.ghosts, receives))
                 raise self._clear_away()
             place[:] = arrived
+        if not self._all_ride:
+            sends += [request for _, request in receives]
+            while not self._done(sends):
+                os.sched_yield()
 
     def begin(self, parts: Sequence[Array], call: int, *, all_at_once: bool = False) -> None:
-        """Neighbor-collective. Send C-contiguous arrays, whose pieces must stay until they come up."""
+        """Neighbor-collective. Send C-contiguous arrays. Each piece must stay until yielded."""
         self._call, self._listening, self._n_posted = call, self._receives, 0
         for words, rows, packed in self._outboxes:
             words[CALL] = call
             if packed is not None:
-                parts[self._pieces[0].part].take(rows, 0, packed, "clip")
+                parts[0].take(rows, 0, packed, "clip")
         self._start(self._header_sends)
         self._post(len(self._pieces) if all_at_once else 1 + AHEAD)
-        self._sent = [[] for _ in self._pieces]
+        self._sent = [self._send(parts[piece.part], piece) for piece in self._pieces]
+
+    def _send(self, x: Array, piece: Piece) -> list[Any]:
+        wire, requests = self.wire, []
         for rank, rows, mark in self._sends:
-            send, tag = self._wire.comm.Isend, self._wire.tag(call, self._signature ^ mark)
-            for (part, start, stop, _, by_row), sent in zip(self._pieces, self._sent):
-                if by_row:
-                    sent += [send(parts[part][i, start:stop], rank, tag) for i in rows.tolist()]
-                else:
-                    sent.append(send(parts[part].take(rows, 0), rank, tag))
+            tag = wire.tag(self._call, self._signature ^ mark)
+            if piece.by_row:
+                for row in rows.tolist():
+                    requests.append(wire.comm.Isend(x[row, piece.start : piece.stop], rank, tag))
+            else:
+                requests.append(wire.comm.Isend(x.take(rows, 0), rank, tag))
+        return requests
+
+    def _receive(self, ghosts: Array, piece: Piece, lanes: list[Lane]) -> list[tuple[int, Any]]:
+        wire, requests = self.wire, []
+        for rank, rows, mark in lanes:
+            tag = wire.tag(self._call, self._signature ^ mark)
+            for place in rows.tolist() if piece.by_row else [slice(rows[0], rows[-1] + 1)]:
+                requests.append((rank, wire.comm.Irecv(ghosts[place], rank, tag)))
+        return requests
 
     def pieces(self) -> Iterator[tuple[int, int, Array]]:
-        """Neighbor-collective. Each piece's array, first column and ghosts, once it has left too."""
+        """Neighbor-collective. Each piece's part, first column and ghosts, once it has left too."""
         self._start(self._header_receives)
         self._wait(self._headers)
         for _, words, signature, place, arrived in self._inboxes:
@@ -170,22 +196,17 @@ class Transfer:
             self._wait(requests + [request for _, request in receives])
             yield piece.part, piece.start, ghosts
             if buffer is not None:
-                self._wire.give_back(buffer)
+                self.wire.give_back(buffer)
         self._sent = []
 
     def _post(self, count: int) -> None:
         """Be ready for the first so many pieces."""
-        wire = self._wire
-        for _, start, stop, dtype, by_row in self._pieces[self._n_posted : count]:
-            buffer, ghosts, receives = None, self.ghosts, []
-            if not self._packed:
-                buffer = wire.borrow(self._n_ghosts * (stop - start) * dtype.itemsize)
-                ghosts = np.ndarray((self._n_ghosts, stop - start), dtype, buffer)
-            for rank, rows, mark in self._listening:
-                tag = wire.tag(self._call, self._signature ^ mark)
-                for place in rows.tolist() if by_row else [slice(rows[0], rows[-1] + 1)]:
-                    receives.append((rank, wire.comm.Irecv(ghosts[place], rank, tag)))
-            self._posted.append((buffer, ghosts, receives))
+        for piece in self._pieces[self._n_posted : count]:
+            buffer, ghosts, width = None, self.ghosts, piece.stop - piece.start
+            if not self.whole:
+                buffer = self.wire.borrow(self._n_ghosts * width * piece.dtype.itemsize)
+                ghosts = np.ndarray((self._n_ghosts, width), piece.dtype, buffer)
+            self._posted.append((buffer, ghosts, self._receive(ghosts, piece, self._listening)))
             self._n_posted += 1
 
     def _wait(self, requests: list[Any]) -> None:
@@ -206,17 +227,19 @@ class Transfer:
             if words[CALL] != self._call or words[SIGNATURE] != signature
         }
         self._listening = [lane for lane in self._receives if lane.rank not in calls]
-        if not self.short:
-            self._post(len(self._pieces))
+        self._post(len(self._pieces))
         receives = [pair for _, _, pairs in self._posted for pair in pairs]
         for rank, request in receives:
             if rank in calls:
                 request.Cancel()
-        texts = {rank: self._wire.discard(rank) for rank in calls}
+        texts = {rank: self.wire.discard(rank) for rank in calls}
         sends = [request for sent in self._sent for request in sent]
         self._wait([request for _, request in receives] + sends)
         self._posted.clear()
-        return Mismatch(texts, set(calls.values()) == {self._call})
+        in_step = set(calls.values()) == {self._call}
+        if not in_step:
+            self.wire.abandon(self)
+        return Mismatch(texts, in_step)
 
     def free(self) -> None:
         while self._header_sends and not mpi().Is_finalized():

@@ -6,6 +6,7 @@ from the header, so they can only land in a buffer that was planned for them.
 """
 
 import os
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,8 +33,9 @@ class Wire:
     def __init__(self, team: Team) -> None:
         """Collective."""
         self.comm: Any = team.comm.Dup() if team.size > 1 else None
-        self.call = 0
-        """The number of the latest call, which every rank counts for itself."""
+        self.call: int = max(team.allgather(time.time_ns()))
+        """The number of the latest call, which every rank counts for itself. MPI may hand a new
+        communicator the unread messages of a freed one, so no two wires count from the same."""
         self._tags: int = mpi().COMM_WORLD.Get_attr(mpi().TAG_UB) or 32767
         self._inboxes: dict[int, Inbox] = {}
         self._spare: list[Array] = []
@@ -45,6 +47,10 @@ class Wire:
             request = self.comm.Recv_init(data, rank, HEADER_TAG)
             self._inboxes[rank] = Inbox(data, data.data.cast("q"), request)
         return self._inboxes[rank]
+
+    def next_call(self) -> int:
+        self.call += 1
+        return self.call
 
     def tag(self, call: int, signature: int) -> int:
         return 1 + (signature + call) % self._tags

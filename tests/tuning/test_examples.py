@@ -1,15 +1,23 @@
-"""The examples, as a user runs them."""
+"""The examples, as a user runs them. Each asserts that its answer is right."""
 
 import pytest
 from launching import ROOT, finish, start
 
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+RUN_ALL = """
+import runpy, sys
+for script in sys.argv[1:]:
+    sys.argv = [script]
+    runpy.run_path(script, run_name="__main__")
+"""
+
 
 @pytest.mark.parallel
-@pytest.mark.parametrize("name", ["least_squares", "logistic_regression"])
-def test_example_finds_the_centralized_solution_on_any_ranks(name):
-    script = ROOT / "examples" / f"{name}.py"
-    alone, together = (finish(start(ranks, "-m", "mpi4py", script)) for ranks in (1, 3))
-    for done in (alone, together):
+def test_every_example_succeeds_and_says_the_same_on_any_ranks():
+    said = []
+    for ranks in (1, 3):
+        done = finish(start(ranks, "-m", "mpi4py", "-c", RUN_ALL, *EXAMPLES))
         assert done.returncode == 0, done.stderr
-        assert float(done.stdout.split()[-1]) < 1e-6
-    assert alone.stdout.splitlines()[:3] == together.stdout.splitlines()[:3]
+        # The last digits of an error depend on the linear algebra library.
+        said.append([line for line in done.stdout.splitlines() if "difference" not in line])
+    assert said[0] == said[1] and len(said[0]) >= 2 * len(EXAMPLES) > 0
