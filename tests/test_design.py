@@ -177,10 +177,19 @@ def test_the_c_program_gets_the_librarys_numbers(cli, graph, weights, method):
     cli("design", graph, *words, "--out", "design.h")
     estimates = [float(line) for line in run_c(*(ROOT / "devices").glob("*.c")).split()]
     assert estimates == design["test"]["estimates"]
+    readings = design["test"]["readings"]
+    if weights == "funnel":  # the library runs these only to a tolerance
+        assert estimates == pytest.approx(linear_map(design) @ readings, abs=1e-12)
+        assert estimates == pytest.approx([np.mean(readings)] * len(readings), abs=1e-4)
+        return
     options = {"weights": weights, "method": method, "rounds": design["rounds"]}
     options |= {} if method == "plain" else {"gap": design["gap"]}
-    expected = mpicons.average(graph, design["test"]["readings"], **options).values
-    assert estimates == pytest.approx(expected, rel=0, abs=1e-13 * (weights == "funnel"))
+    assert estimates == mpicons.average(graph, readings, **options).values.tolist()
+
+
+def test_a_funnel_is_centred_in_the_middle(cli):
+    masses = [node["mass"] for node in design_of(cli, "chain:61", "--weights", "funnel")["nodes"]]
+    assert np.argmax(masses) == 30
 
 
 @needs_c

@@ -158,7 +158,8 @@ def test_modes_and_designs_are_the_same_on_any_rank_count(tmp_path):
         (".csv", f"spectrum {parts} --component each --suggest-links 2"),
         (".npz", f"spectrum {parts} --component largest"),
         (".json", "design rgg:60 --weights best-constant --method two-tap"),
-        (".h", "design chain:2"),
+        (".h", "design chain:2 --weights funnel"),
+        (".json", "design rgg:60 --weights funnel"),
         (".json", f"design {parts} --component each"),
         (".h", f"design {parts} --component largest"),
     ]

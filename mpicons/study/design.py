@@ -5,7 +5,8 @@
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from mpicons.options import Options
 from mpicons.rounds.mixer import BREAK_EVEN, ROUND_OVERHEAD, forced_kernel
 from mpicons.study.enclosure import EPSILON, Enclosure, enclose
 from mpicons.study.polynomials import ChebyshevPolynomial, ConstantPolynomial, Polynomial
+from mpicons.study.recentre import recentred
 
 DESIGNABLE = Auto, TwoTap, Plain
 
@@ -38,6 +40,15 @@ class Request:
     stochastic: bool
     low: Floats
     """By component, as in `Weights`."""
+
+
+class _Plan(NamedTuple):
+    rows: Rows
+    polynomial: Polynomial
+    rounds: int
+    gap: float
+    low: float
+    verified: bool
 
 
 def _spectrum(whole: Rows, request: Request) -> tuple[Enclosure, float]:
@@ -83,14 +94,31 @@ def _rounds(whole: Rows, polynomial: Polynomial, spectrum: Enclosure, options: O
     def enough(rounds: int) -> bool:
         return polynomial.log_largest(rounds, spectrum.gap, spectrum.lowest) <= limit
 
-    rounds = bisect.bisect_left(range(2**50), True, lo=1, key=enough)
-    if rounds > options.max_rounds:
-        faster = "" if isinstance(polynomial, ChebyshevPolynomial) else ", or use --method auto"
+    return bisect.bisect_left(range(2**50), True, lo=1, key=enough)
+
+
+def _plan(whole: Rows, request: Request) -> _Plan:
+    method = request.method
+    spectrum, low = _spectrum(whole, request)
+    gap = min(spectrum.gap, 1 + spectrum.lowest) if method is TwoTap else spectrum.gap
+    polynomial = _polynomial(method, gap, low, "mass" in whole.node_data)
+    rounds = _rounds(whole, polynomial, spectrum, request.options)
+    low = low if method is Auto else spectrum.lowest
+    return _Plan(whole, polynomial, rounds, gap, low, spectrum.verified)
+
+
+def _shortest_plan(whole: Rows, request: Request) -> _Plan:
+    plans = [_plan(whole, request)]
+    if "mass" in whole.node_data and plans[0].rounds:
+        plans.append(_plan(recentred(whole), replace(request, low=-np.ones_like(request.low))))
+    plan = min(plans, key=lambda plan: (not plan.verified, plan.rounds))
+    if plan.rounds > (most := request.options.max_rounds):
+        faster = "" if request.method is Auto else ", or use --method auto"
         raise InputError(
-            f"The design needs {rounds:,} rounds, and --max-rounds is {options.max_rounds:,}. "
+            f"The design needs {plan.rounds:,} rounds, and --max-rounds is {most:,}. "
             f"Raise that or --tol{faster}."
         )
-    return rounds
+    return plan
 
 
 def _rounding(whole: Rows, rounds: int, gap: float) -> float:
@@ -130,32 +158,29 @@ def _error(whole: Rows, readings: Floats, estimates: Floats) -> float:
 
 def make_design(whole: Rows, request: Request) -> Design:
     """Of the rows that `gather_whole` gives. One schedule serves all components."""
-    method, options = request.method, request.options
-    mass = whole.node_data.get("mass")
-    spectrum, low = _spectrum(whole, request)
-    gap = min(spectrum.gap, 1 + spectrum.lowest) if method is TwoTap else spectrum.gap
-    polynomial = _polynomial(method, gap, low, mass is not None)
-    a, b = polynomial.coefficients(_rounds(whole, polynomial, spectrum, options))
+    options = request.options
+    whole, polynomial, rounds, gap, low, verified = _shortest_plan(whole, request)
+    a, b = polynomial.coefficients(rounds)
     readings = seeded.uniform(options.seed, seeded.Purpose.VALUES, whole.ids)[:, 0]
     estimates = _replay(whole, readings, a, b)
-    error, rounding = _error(whole, readings, estimates), _rounding(whole, len(a), gap)
+    error, rounding = _error(whole, readings, estimates), _rounding(whole, rounds, gap)
 
     doubt = None
-    if not spectrum.verified:
-        doubt = "the eigenvalues are estimates, since the graph is too large to verify them"
+    if not verified:
+        doubt = "the eigenvalues are estimates, which could not be verified on a graph this large"
     if rounding > options.tol:
         doubt = f"rounding may add {rounding:.1e} of the largest reading, which is more than --tol"
     if not error <= options.tol:
         doubt = f"the test vector ends {error:.1e} of its spread from the mean"
         warn(f"The design misses its tolerance: {doubt}. Give a larger --tol.")
     return Design(
-        method=method.name,
+        method=request.method.name,
         weights=request.weights,
         tol=options.tol,
         doubt=doubt,
         rounding=rounding,
         gap=gap,
-        low=low if method is Auto else spectrum.lowest,
+        low=low,
         a=a,
         b=b,
         rows=whole,
