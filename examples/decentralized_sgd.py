@@ -14,7 +14,7 @@ import mpicons
 NODES, SAMPLES, BATCH, HIDDEN = 8, 256, 32, 16
 RATE, STEPS = 0.5, 400
 
-# Every rank draws the same data, and uses only its own nodes' rows. The class is "outside a circle".
+# Every rank draws the same data, and uses only its own nodes' rows. One class is inside a circle.
 rng = np.random.default_rng(0)
 angles = 2 * np.pi * (np.arange(NODES)[:, None] + rng.random((NODES, SAMPLES))) / NODES
 radii = rng.uniform(0, 2, (NODES, SAMPLES))

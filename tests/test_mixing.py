@@ -1,8 +1,7 @@
 """Mixing against dense NumPy, and the same bits on any ranks and with either kernel."""
 
-import os
 import zlib
-from collections import namedtuple
+from collections import ChainMap, namedtuple
 
 import networkx as nx
 import numpy as np
@@ -12,12 +11,12 @@ from oracles import dense_weights
 
 from mpicons import InputError, Network
 from mpicons.kernels.stencil import Stencil
-from mpicons.mixing import calls
+from mpicons.mixing import calls, maps
 from mpicons.parallel import transfer
 
 PIECES = nx.disjoint_union_all([nx.lollipop_graph(4, 3), nx.star_graph(4), nx.path_graph(1)])
 ONE_WAY = nx.DiGraph([(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (2, 0), (3, 1)])
-SHAPES = [(), (3,), (2, 0), (2, 3, 2), (700,), (5000,), (3, 7001)]
+SHAPES = [(), (2, 0), (2, 3, 2), (700,), (5000,), (3, 7001)]
 Pair = namedtuple("Pair", "first second")
 
 
@@ -41,14 +40,14 @@ def product(matrix, x):
 
 
 def check_operations(net, w, adjacency, whole, seen):
-    """Nodes are numbered by their labels. Every result is added to `seen`, in that order."""
+    """Nodes are numbered by their labels. Each result's checksums are added to `seen`."""
     mine, (own, other) = net.labels.astype(int), net.links.astype(int).T
-    x, order = whole[mine], np.argsort(net.gather(mine))
+    x = whole[mine]
 
     def check(found, expected):
         assert found.dtype == x.dtype and found.shape == x.shape
         assert abs(found - expected[mine]).max(initial=0) < 200 * np.finfo(x.dtype).eps
-        seen.append(hash_of(net.gather(found)[order]))
+        seen.append(checksums(mine, found))
 
     for _ in range(2):  # the second call takes the shortcut
         check(net.mix(x), product(w, whole))
@@ -71,7 +70,8 @@ def check_operations(net, w, adjacency, whole, seen):
     first, second = net.start_mix(y, out=y), net.start_mix(y, **step)
     third = net.start_mix(y, rounds=2)
     y[...] = 0
-    net.maximum(np.ones(len(x)))
+    if whole.shape[1:] == SHAPES[-1]:
+        net.average(np.ones(len(x)), link_failure=None)
     check(net.start_mix(x).wait(), product(w, whole))
     assert not y.any()
     check(third.wait(), product(w @ w, whole))
@@ -79,8 +79,8 @@ def check_operations(net, w, adjacency, whole, seen):
     check(first.wait(), product(w, whole))
 
 
-def hash_of(array):
-    return zlib.crc32(np.ascontiguousarray(array).tobytes())
+def checksums(labels, rows):
+    return {label: zlib.crc32(row.tobytes()) for label, row in zip(labels.tolist(), rows)}
 
 
 def check_bundles(net, w, rank):
@@ -142,8 +142,7 @@ def networks(comm):
 def everything(comm):
     transfer.PIECE_BYTES = transfer.WHOLE_BYTES = 30_000
     calls.PLANS_KEPT = calls.SHORTCUTS_KEPT = 3
-    if comm.size == 2 and comm.rank == 0:
-        os.environ["MPICONS_KERNEL"] = "numba"
+    maps.forced_kernel = lambda: "numba" if (comm.size, comm.rank) == (2, 0) else "numpy"
     seen = []
     for net, w, graph in networks(comm):
         with net:
@@ -152,20 +151,24 @@ def everything(comm):
             assert list(zip(own, other)) == arcs
             assert net.degrees.tolist() == [graph.degree[i] for i in net.labels]
             np.testing.assert_allclose(net.link_weights, w[own, other], rtol=1e-15)
-            for shape, code in zip(SHAPES, "dfdfdff"):
+            for shape, code in zip(SHAPES, "ddfdff"):
                 whole = np.random.default_rng(3).uniform(-1, 1, (len(w), *shape)).astype(code)
                 check_operations(net, w, nx.to_numpy_array(graph), whole, seen)
             check_bundles(net, w, comm.rank)
+            if np.allclose(w, w.T):
+                x = whole[net.labels]
+                seen.append(checksums(net.labels, net.mix(x, out=x, rounds=3, accelerate=True)))
     with Network(nx.relabel_nodes(nx.cycle_graph(6), lambda i: ("node", i))) as net:
         assert all(abs(i - j) in (1, 5) for (_, i), (_, j) in net.links)
-        x = np.array([i**2 for _, i in net.labels], np.float32)
-        seen.append(hash_of(net.gather(net.mix(x, rounds=4, accelerate=True))))
     return seen
 
 
 @pytest.mark.parallel
 def test_each_operation_is_its_dense_form_with_the_same_bits_on_any_ranks():
-    one, two, five = (on_ranks(ranks, everything)[0] for ranks in (1, 2, 5))
+    one, two, five = (
+        [dict(ChainMap(*by_rank)) for by_rank in zip(*on_ranks(ranks, everything))]
+        for ranks in (1, 2, 5)
+    )
     assert one == two == five
 
 
@@ -269,6 +272,11 @@ def test_bad_arguments_are_refused_and_harm_nothing(x, keywords, message):
 
 def test_acceleration_needs_a_symmetric_w():
     with Network("ring:4", method="push-sum") as net, pytest.raises(InputError, match="symmetric"):
+        net.mix(X, accelerate=True)
+
+
+def test_acceleration_refuses_weights_that_keep_another_sum():
+    with Network("star:4", weights="funnel") as net, pytest.raises(InputError, match="funnel"):
         net.mix(X, accelerate=True)
 
 

@@ -1,9 +1,11 @@
 """Who waits for whom in a mix, and what happens when the ranks' calls differ."""
 
+import re
+
 import networkx as nx
 import numpy as np
 import pytest
-from launching import on_ranks
+from launching import ROOT, finish, on_ranks, start
 
 from mpicons import InputError, Network
 from mpicons.distribute.presplit import write_partition
@@ -33,6 +35,17 @@ def one_peer_only(comm, net):
     if comm.rank == 1:
         comm.send("finished", 2)
     assert mixed == [0.5, 0.5, 2.5, 2.5][comm.rank]
+
+
+def overlap(comm, net):
+    """A wait needs only that the neighbours have started."""
+    for width in (4, 2000, 100_000):
+        pending = net.start_mix(ones(width))
+        if comm.rank == 1:
+            comm.recv(source=0)
+        np.testing.assert_array_equal(pending.wait(), ones(width))
+        if comm.rank == 0:
+            comm.send("finished", 1)
 
 
 def ones(*shape, dtype=float):
@@ -104,6 +117,7 @@ def on_a_chain(comm, folder):
     with Network("chain:4") as net:
         late_last_rank(comm, net)
         one_peer_only(comm, net)
+        overlap(comm, net)
         different_calls(comm, net)
     disagreeing_masks(comm.Split(comm.rank // 2))
     generators = "ring:4 grid:2x2 star:4 rgg:4 exponential:4 hypercube:2 regular:4 attachment:4"
@@ -115,3 +129,10 @@ def on_a_chain(comm, folder):
 def test_ranks_wait_for_neighbours_alone_and_catch_their_mistakes(tmp_path):
     write_partition("ring:4", GraphOptions(), 0, 2, tmp_path / "parts")
     on_ranks(4, on_a_chain, tmp_path / "parts", timeout=60)
+
+
+def test_the_manuals_examples_run():
+    page = (ROOT / "docs/mixing.md").read_text(encoding="utf-8")
+    script = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    done = finish(start(2, "-m", "mpi4py", "-c", script))
+    assert done.returncode == 0 and "net.mix" in script, done.stderr

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -186,7 +187,12 @@ class Geometric:
 
 Generator = Lattice | Star | Complete | Geometric | Exponential | Hypercube | RandomFamily
 
-_BY_SIZE = {"star": Star, "complete": Complete, "exponential": Exponential, "hypercube": Hypercube}
+_BY_SIZE: dict[str, Callable[[int], Generator]] = {
+    "star": Star,
+    "complete": Complete,
+    "exponential": Exponential,
+    "hypercube": Hypercube,
+}
 
 
 def parse(text: str, seed: int) -> Generator | None:

@@ -101,12 +101,13 @@ class Stencil:
         width, strip = ghosts.shape[1], STRIP_BYTES // x.itemsize
         for first in range(0, width, strip):
             last = min(width, first + strip)
-            own, total = x[start + first : start + last], None
+            own, total = x[start + first : start + last], ghosts[self.columns[0] - 1, first:last]
             for entry, column in self._lists[0]:
                 term = ghosts[column - 1, first:last]
                 subtract(term, own, term)
                 multiply(term, weights[entry, ...], term)
-                total = term if total is None else add(total, term, total)
+                if entry:
+                    add(total, term, total)
             result = out[start + first : start + last]
             add(multiply(own, keep, result) if len(keep) else own, total, result)
 

@@ -87,7 +87,8 @@ def _output(leaf: Any, name: str, like: Array, rows: int) -> Array:
 
 def _tangled(inputs: list[Array], outputs: list[Array]) -> bool:
     """Whether any of these contiguous arrays overlap, other than an output with its own input."""
-    if len(inputs) == 1 and (inputs[0] is outputs[0] or not np.may_share_memory(*inputs, *outputs)):
+    x, out = inputs[0], outputs[0]
+    if len(inputs) == 1 and (x is out or not np.may_share_memory(x, out)):
         return False
     spans = {
         (array.ctypes.data, array.nbytes, index)

@@ -117,7 +117,7 @@ class Calls:
         transfer, text = plan = self._plans.pop(key, None) or self._plan(route, label, bundle)
         entries = len(route.stencil.columns) if isinstance(step, Product) else 0
         width = sum(table.shape[1] for table in bundle.inputs)
-        transfer.begin(series.sources, call, all_at_once=overlapped)
+        transfer.begin(series.sources, call, all_at_once=overlapped, queued=bool(self.pending))
 
         def rest() -> None:
             for done in range(rounds):

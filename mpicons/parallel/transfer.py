@@ -81,7 +81,7 @@ class Transfer:
         self._n_ghosts = sum(len(lane.rows) for lane in receives)
         self._alone = len({lane.rank for lane in (*sends, *receives)}) < 2
         self.whole = len(parts) == 1 and 0 < parts[0][0] * parts[0][1].itemsize <= WHOLE_BYTES
-        """There is one piece, which arrives in `ghosts`."""
+        """There is one piece, for which `ghosts` has room."""
         width, dtype = parts[0] if self.whole else (0, np.dtype(float))
         self.ghosts = np.empty((self._n_ghosts, width), dtype)
 
@@ -91,6 +91,7 @@ class Transfer:
 
         self._sends = [lane for lane in sends if not riding(lane)]
         self._receives = [lane for lane in receives if not riding(lane)]
+        self._some_arrive_riding = len(self._receives) < len(receives)
         self._all_ride = not self._sends and not self._receives
 
         self._outboxes: list[tuple[memoryview, Ints, Array | None]] = []
@@ -118,6 +119,7 @@ class Transfer:
         self._start, self._done = mpi().Prequest.Startall, mpi().Prequest.Testall
 
         self._call = 0
+        self._queued = False
         self._listening = self._receives
         self._sent: list[list[Any]] = []
         self._posted: deque[tuple[Array | None, Array, list[tuple[int, Any]]]] = deque()
@@ -152,14 +154,20 @@ class Transfer:
             while not self._done(sends):
                 os.sched_yield()
 
-    def begin(self, parts: Sequence[Array], call: int, *, all_at_once: bool = False) -> None:
-        """Neighbor-collective. Send C-contiguous arrays. Each piece must stay until yielded."""
+    def begin(
+        self, parts: Sequence[Array], call: int, *, all_at_once: bool = False, queued: bool = False
+    ) -> None:
+        """Neighbor-collective. Send C-contiguous arrays. Each piece must stay until yielded.
+
+        A `queued` transfer leaves the inboxes to an earlier one, which must end first.
+        """
         self._call, self._listening, self._n_posted = call, self._receives, 0
         for words, rows, packed in self._outboxes:
             words[CALL] = call
             if packed is not None:
                 parts[0].take(rows, 0, packed, "clip")
-        self._start(self._header_sends)
+        self._queued = queued
+        self._start(self._header_sends if queued else self._headers)
         self._post(len(self._pieces) if all_at_once else 1 + AHEAD)
         self._sent = [self._send(parts[piece.part], piece) for piece in self._pieces]
 
@@ -184,7 +192,8 @@ class Transfer:
 
     def pieces(self) -> Iterator[tuple[int, int, Array]]:
         """Neighbor-collective. Each piece's part, first column and ghosts, once it has left too."""
-        self._start(self._header_receives)
+        if self._queued:
+            self._start(self._header_receives)
         self._wait(self._headers)
         for _, words, signature, place, arrived in self._inboxes:
             if words[CALL] != self._call or words[SIGNATURE] != signature:
@@ -203,7 +212,7 @@ class Transfer:
         """Be ready for the first so many pieces."""
         for piece in self._pieces[self._n_posted : count]:
             buffer, ghosts, width = None, self.ghosts, piece.stop - piece.start
-            if not self.whole:
+            if not self._some_arrive_riding:
                 buffer = self.wire.borrow(self._n_ghosts * width * piece.dtype.itemsize)
                 ghosts = np.ndarray((self._n_ghosts, width), piece.dtype, buffer)
             self._posted.append((buffer, ghosts, self._receive(ghosts, piece, self._listening)))

@@ -7,6 +7,7 @@ from the header, so they can only land in a buffer that was planned for them.
 
 import os
 import time
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Wire:
         communicator the unread messages of a freed one, so no two wires count from the same."""
         self._tags: int = mpi().COMM_WORLD.Get_attr(mpi().TAG_UB) or 32767
         self._inboxes: dict[int, Inbox] = {}
-        self._spare: list[Array] = []
+        self._spare: defaultdict[int, list[Array]] = defaultdict(list)
         self._clean = True
 
     def inbox(self, rank: int) -> Inbox:
@@ -57,12 +58,11 @@ class Wire:
 
     def borrow(self, size: int) -> Array:
         """At least so many bytes, which are likely to be in the cache."""
-        if self._spare and len(buffer := self._spare.pop()) >= size:
-            return buffer
-        return np.empty(size, np.uint8)
+        size = 1 << size.bit_length()  # few sizes to keep; pages never written cost nothing
+        return self._spare[size].pop() if self._spare[size] else np.empty(size, np.uint8)
 
     def give_back(self, buffer: Array) -> None:
-        self._spare.append(buffer)
+        self._spare[len(buffer)].append(buffer)
 
     def discard(self, rank: int) -> str:
         """Take in and drop all that follows the header in this rank's inbox; return its text."""
