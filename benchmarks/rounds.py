@@ -1,6 +1,6 @@
 """Round counts of `auto` and `spectrum`, against two taps that are given the spectrum for free.
 
-    python benchmarks/rounds.py [FOLDER] [--held-out]
+    python benchmarks/rounds.py [FOLDER] [--held-out] [--funnel]
 
 FOLDER holds the real graphs named in `rounds_cases.FILES`. Round counts are the same on any host
 and any number of ranks. The exit status is 1 if a target is missed.
@@ -14,6 +14,7 @@ from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
+import rounds_funnel
 from rounds_cases import STARTS, Case, cases
 
 import mpicons
@@ -117,17 +118,22 @@ def main() -> int:
     parser = argparse.ArgumentParser(description="Count rounds against the yardstick.")
     parser.add_argument("folder", nargs="?", type=Path, help="of real graphs")
     parser.add_argument("--held-out", action="store_true", help="other graphs and weights")
+    parser.add_argument("--funnel", action="store_true", help="funnel weights and the tree")
     parser.add_argument("--seed", type=int, default=0, help="of the starts")
     arguments = parser.parse_args()
     if arguments.folder and not arguments.folder.is_dir():
         parser.error(f"{arguments.folder} is not a folder")
-    print(HEADER)
-    results = []
-    for case in cases(arguments.folder, arguments.held_out):
-        results.append(measure(case, arguments.seed))
-        print(row(case, results[-1]), flush=True)
-    print(f"\n{len(results)} graphs")
-    verdicts = targets(results)
+    chosen = cases(arguments.folder, arguments.held_out)
+    if arguments.funnel:
+        verdicts = rounds_funnel.report(chosen, arguments.seed, arguments.held_out)
+    else:
+        print(HEADER)
+        results = []
+        for case in chosen:
+            results.append(measure(case, arguments.seed))
+            print(row(case, results[-1]), flush=True)
+        print(f"\n{len(results)} graphs")
+        verdicts = targets(results)
     for what, figure, limit in verdicts:
         print(f"{what:<50}{figure:6.3f}  at most {limit}  {'met' if figure <= limit else 'MISSED'}")
     return int(any(figure > limit for _, figure, limit in verdicts))

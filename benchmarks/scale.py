@@ -1,6 +1,6 @@
 """Everything but the round itself: start-up, reading, memory, growth, vectors and the cost model.
 
-python benchmarks/scale.py [start-up reading memory growth columns calls model]
+python benchmarks/scale.py [start-up reading memory growth columns calls model funnel]
 """
 
 import json
@@ -33,6 +33,16 @@ with mpicons.Network(sys.argv[1], component="largest") as net:
             net.average(numpy.random.default_rng(0).random((net.n_nodes, k)), max_rounds=400)
         except mpicons.NotConverged as missed:
             print(missed.result.seconds["rounds"] / missed.result.rounds)
+"""
+SECOND_CALL = """
+import sys, mpicons
+from mpi4py import MPI
+with mpicons.Network(sys.argv[1], weights=sys.argv[2], component="largest") as net:
+    values = net.scatter("slope")
+    net.average(values)
+    result = net.average(values)
+if MPI.COMM_WORLD.rank == 0:
+    print(result.seconds["rounds"], result.rounds)
 """
 CALLS = """
 import resource, time, mpicons
@@ -162,9 +172,17 @@ def model():
         )
 
 
+def funnel():
+    for graph in ("grid:1000x1000", "chain:40000", geometric(1_000_000)):
+        found = [launch(2, "-c", SECOND_CALL, graph, rule)[0] for rule in ("funnel", "metropolis")]
+        (ours, rounds), (theirs, more) = (map(float, text.split()) for text in found)
+        what = f"{graph.split(',')[0]}: {rounds:,.0f} rounds in {ours:.1f} s, against {more:,.0f}"
+        verdict(f"a second call, funnel over Metropolis, {what}", ours / theirs, most=0.6)
+
+
 PARTS = {
     part.__name__.replace("_", "-"): part
-    for part in (start_up, reading, memory, growth, columns, calls, model)
+    for part in (start_up, reading, memory, growth, columns, calls, model, funnel)
 }
 
 if __name__ == "__main__":

@@ -15,12 +15,16 @@ _SWITCHES = ("geo", "two-way")
 _RENAMED = {"column": "columns"}
 _WORDS = {
     "agreement": "rank|node",
+    "combine": "sum|mean",
     "component": "largest|each",
     "decimal": "point|comma",
+    "extra-rows": "refuse|skip",
     "format": "edge-list|coordinates|dense|metis|matrix-market|graphml|gml|pajek|dimacs|json|npz"
     "|matpower|gexf|adjacency-list",
-    "method": "auto|two-tap|plain|polyfilter|push-sum",
-    "weights": "metropolis|max-degree|lazy|best-constant|optimal",
+    "method": "auto|two-tap|plain|polyfilter|push-sum|tree",
+    "missing": "refuse|skip|zero|hold",
+    "stat": "mean|sum|count|variance|std|median|min|max",
+    "weights": "metropolis|max-degree|lazy|funnel|best-constant|optimal",
 }
 _QUOTED = r"""(?<!\w)'[^'\n]*'(?!\w)|"[^"\n]*\""""
 _NUMBERS = r"\d(?:[\d.,e+-]*\d)?(?![\w^])"

@@ -210,7 +210,7 @@ def test_the_tracking_plot_says_that_it_draws_the_midrange(cli):
     ("words", "message"),
     [
         ("ring:5 --metod plain", "Did you mean '--method'"),
-        ("spectrum ring:5 --out o.csv", "--out. It belongs to `run`, `track`, `partition` and"),
+        ("doctor --out o.csv", "--out. It belongs to `run`, `track`, `spectrum`, `design`,"),
         ("ring:5 --parts=2", "no option --parts. It belongs to `partition`.\n"),
         ("spectrm ring:5", "Did you mean 'spectrum'"),
         ("ring:5 --values slop", "Did you mean 'slope'"),
@@ -254,7 +254,7 @@ def test_control_characters_from_a_file_are_not_sent_to_the_terminal(cli):
 
 
 @pytest.mark.parametrize(
-    "command", ["run", "track", "spectrum", "partition", "compare", "paper", "doctor"]
+    "command", ["run", "track", "spectrum", "design", "partition", "compare", "paper", "doctor"]
 )
 def test_help_has_examples(cli, command):
     assert "examples:" in cli(command, "--help").out

@@ -26,11 +26,15 @@ def case(random, name, n, gaps):
     return with_gaps(random, values, gaps), weights
 
 
-def tolerance(name, values, weights):
+def tolerance(name, values, weights, tol=1e-8):
     x = values[~np.isnan(values) & (True if weights is None else weights > 0)]
     scale = {"sum": abs(x).sum(), "variance": np.ptp(x) ** 2}.get(name, np.ptp(x))
     floor = 4 * np.spacing(abs(x).max()) if name in ("mean", "std") else 1e-322
-    return max(1e-8 * scale, floor) * (1 + 1e-9) if name in (*WEIGHTED, "sum") else 0
+    return (
+        max(max(tol, 2e-15 * (name == "sum")) * scale, floor) * (1 + 1e-9)
+        if name in (*WEIGHTED, "sum")
+        else 0
+    )
 
 
 @pytest.mark.parametrize("seed", range(6 * len(STATS)))
@@ -54,6 +58,10 @@ METHODS = [
     {"taps": 4},
     {"link_failure": 0.2},
     {"packet_loss": 0.2},
+    {"method": "tree"},
+    {"weights": "funnel"},
+    {"weights": "funnel", "method": "plain"},
+    {"weights": "funnel", "gap": 1e-6},
 ]
 
 
@@ -63,7 +71,7 @@ def random_options(random):
     options["tol"] = random.choice([0, 1e-13, 1e-8, 1e-2])
     options["max_rounds"] = int(random.choice([0, 9, 60, 600]))
     options["missing"] = random.choice(["skip", "zero"])
-    if "packet_loss" not in options:
+    if not {"packet_loss", "weights"} & set(options):
         options["weights"] = random.choice(["metropolis", "lazy", "max-degree"])
     return options
 
@@ -76,14 +84,17 @@ def test_random_combinations_of_options_keep_the_bound(seed, tmp_path):
     values, weights = case(random, name, len(graph), gaps=random.choice([0, 0.5]))
     values = values[:, random.permutation(len(READINGS))[:2]]
     options = random_options(random)
-    if seed % 5 == 0:
+    direct = options.get("method") == "tree"
+    if seed % 5 == 0 and not direct:
         options |= {"checkpoint": tmp_path, "time_limit": 1e-9}
     more = {} if weights is None else {"weight_by": weights}
     tracks = name in ("mean", "sum") and seed % 3 == 0
     with Network(graph, component="each", **options) as net:
         series = np.array([values, values * 1.01, values + 7]) if tracks else values[None]
         if tracks:
-            result = reached(net.track, series, stat=name, rounds=[None, 5][seed % 2], **more)
+            result = reached(
+                net.track, series, stat=name, rounds=5 if seed % 2 and not direct else None, **more
+            )
         else:
             result = reached(call, net, name, values, **more)
     series = np.nan_to_num(series) if options["missing"] == "zero" else series
@@ -94,7 +105,10 @@ def test_random_combinations_of_options_keep_the_bound(seed, tmp_path):
         for step, k in np.ndindex(len(series), 2):
             own = None if weights is None else weights[part]
             truth = statistic(name, series[step, part, k], own)
-            assert_within(name, found[step, part, k], bounds[step, part[0], k], truth)
+            bound = bounds[step, part[0], k]
+            assert_within(name, found[step, part, k], bound, truth)
+            if result.converged and truth:
+                assert bound <= tolerance(name, series[step, part, k], own, options["tol"])
 
 
 @pytest.mark.parametrize("n", [1, 2, 10, 33])

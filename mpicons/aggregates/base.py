@@ -77,7 +77,9 @@ class Readout(ABC):
         assert means is not None and bounds is not None
         reasons = of_means.reasons.copy()
         reasons[self.empty.all(axis=1) & (reasons <= Reason.FIXED_ROUNDS)] = Reason.NO_READING
-        values = self.values(of_means.values, means, bounds)
+        values = of_means.values
+        if len(values):
+            values = self.values(values, means, bounds)
         return Answer(values, *self.summary(means, bounds), reasons)
 
 
@@ -86,6 +88,10 @@ class Consensus(Protocol):
 
     block: Block
     options: Options
+
+    @property
+    def tickets(self) -> Floats:
+        """(n_owned, 1). The node with the largest is the leader; below 2⁵³, no two share that."""
 
     def maximum(self, columns: Floats) -> Floats:
         """(components, any), exactly."""
@@ -129,19 +135,19 @@ class OnePass(Aggregate):
     """One max-consensus, to learn how to lift the readings, and then one average."""
 
     @abstractmethod
-    def survey(self, block: Block, readings: Readings) -> Floats:
+    def survey(self, consensus: Consensus, readings: Readings) -> Floats:
         """(n_owned, any): the columns whose maxima `lift` needs."""
 
     @abstractmethod
     def lift(self, consensus: Consensus, readings: Readings, maxima: Floats) -> Readout: ...
 
     def compute(self, consensus: Consensus, readings: Readings) -> Answer:
-        maxima = consensus.maximum(self.survey(consensus.block, readings))
+        maxima = consensus.maximum(self.survey(consensus, readings))
         return consensus.read(self.lift(consensus, readings, maxima))
 
     def track(self, consensus: Consensus, series: Readings) -> Answer:
         steps = [series.step(step) for step in range(len(series.values))]
-        surveys = np.concatenate([self.survey(consensus.block, step) for step in steps], axis=1)
+        surveys = np.concatenate([self.survey(consensus, step) for step in steps], axis=1)
         maxima = np.hsplit(consensus.maximum(surveys), len(steps))
         return consensus.track_readouts(
             [self.lift(consensus, *both) for both in zip(steps, maxima)]

@@ -9,12 +9,17 @@ from mpicons.aggregates.mean import WeightedMean
 from mpicons.aggregates.ratio import Ratio
 from mpicons.arrays import Floats
 
+_LEAST_TOL_KEPT = 1e-9  # under this, 1/m is not taken further than the call itself needs
+
 
 class Limit(NamedTuple):
     """Of the column 1/m, which does not depend on the data. Each is (components, 1)."""
 
     mean: Floats
     bound: Floats
+
+    def or_better(self, other: "Limit | None") -> "Limit":
+        return self if other is None else Limit(*np.where(other.bound < self.bound, other, self))
 
 
 class ByMass(WeightedMean):
@@ -66,13 +71,12 @@ class ByMass(WeightedMean):
         targets = self._targets(means, bounds, self.allowed())
         if self._known:
             return targets[:, :-1]
-        # Well enough for a later call, whose mean may lie anywhere in its range.
-        for_later = 0.8 * self._options.tol * (means - bounds)[:, -1]
-        if self._options.tol >= 1e-10:
-            enough = np.where(for_later > 0, for_later, np.inf)
-            targets[:, -1] = np.where(
-                np.isfinite(targets[:, -1]), np.minimum(targets[:, -1], enough), np.inf
-            )
+        if (
+            self._options.tol >= _LEAST_TOL_KEPT
+        ):  # a later call's mean may lie anywhere in its range
+            for_later = 0.8 * self._options.tol * (means - bounds)[:, -1:]
+            needed = np.isfinite(targets[:, -1:]) & (for_later > 0)
+            np.minimum(targets[:, -1:], for_later, out=targets[:, -1:], where=needed)
         return targets
 
     def summary(self, means: Floats, bounds: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,6 @@ from mpicons.aggregates.base import Answer, Consensus, OnePass, Readings, Readou
 from mpicons.aggregates.moments import Moments, survey_range
 from mpicons.aggregates.tolerance import scaled_up, tolerated
 from mpicons.arrays import EPSILON, Floats
-from mpicons.graph.block import Block
 
 
 class WeightedMean(Moments):
@@ -52,7 +51,7 @@ class Mean(OnePass):
     weighted = True
     tracks = True
 
-    def survey(self, block: Block, readings: Readings) -> Floats:
+    def survey(self, consensus: Consensus, readings: Readings) -> Floats:
         return survey_range(readings)
 
     def lift(self, consensus: Consensus, readings: Readings, maxima: Floats) -> Readout:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mpicons import seeded
 from mpicons.aggregates.base import Aggregate, Answer, Consensus, Readings, Readout
-from mpicons.aggregates.sum import Tally, presence, tickets
+from mpicons.aggregates.sum import Tally, presence
 from mpicons.aggregates.tolerance import half_ulp
 from mpicons.arrays import Floats, Ints, both_signs, split_signs
 from mpicons.rounds.task import Reason
@@ -72,7 +72,7 @@ class Quantile(Aggregate):
     def compute(self, consensus: Consensus, readings: Readings) -> Answer:
         block, k = consensus.block, readings.values.shape[1]
         own = readings.masked(readings.values)
-        survey = np.concatenate([own, readings.masked(-readings.values), tickets(block)], axis=1)
+        survey = np.concatenate([own, readings.masked(-readings.values), consensus.tickets], axis=1)
         maxima = consensus.maximum(survey)
         high, least = split_signs(maxima[:, :-1])  # the answer lies in (below, high]
         below = np.full(high.shape, -np.inf)

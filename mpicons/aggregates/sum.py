@@ -7,18 +7,12 @@ from mpicons.aggregates.ratio import Ratio, quotient
 from mpicons.aggregates.tolerance import safe_exponent, scaled_up
 from mpicons.arrays import EPSILON, Floats
 from mpicons.errors import InputError
-from mpicons.graph.block import Block
-
-
-def tickets(block: Block) -> Floats:
-    """(n_owned, 1). The node with the largest global id is the leader."""
-    return block.ids[:, None].astype(float)
 
 
 def leader(consensus: Consensus, best_ticket: Floats) -> Floats:
     """Neighbor-collective. (n_owned, 1): 1 at one node of each component, and 0 elsewhere."""
     block = consensus.block
-    leads = tickets(block) == block.at_nodes(best_ticket)
+    leads = consensus.tickets == block.at_nodes(best_ticket)
     if (abs(best_ticket) >= 2**53).any():  # up to 2048 ids share such a ticket
         low_bits = np.where(leads, block.ids[:, None] & 4095, -1.0)
         leads = low_bits == block.at_nodes(consensus.maximum(low_bits))
@@ -110,8 +104,8 @@ class Sum(OnePass):
     name = "sum"
     tracks = True
 
-    def survey(self, block: Block, readings: Readings) -> Floats:
-        return np.concatenate([readings.masked(abs(readings.values)), tickets(block)], axis=1)
+    def survey(self, consensus: Consensus, readings: Readings) -> Floats:
+        return np.concatenate([readings.masked(abs(readings.values)), consensus.tickets], axis=1)
 
     def lift(self, consensus: Consensus, readings: Readings, maxima: Floats) -> Readout:
         return _Total(consensus, readings, maxima)
@@ -121,8 +115,8 @@ class Count(OnePass):
     name = "count"
     needs_a_reading = False
 
-    def survey(self, block: Block, readings: Readings) -> Floats:
-        return tickets(block)
+    def survey(self, consensus: Consensus, readings: Readings) -> Floats:
+        return consensus.tickets
 
     def lift(self, consensus: Consensus, readings: Readings, maxima: Floats) -> Readout:
         return Tally(consensus, presence(readings), maxima)

@@ -8,7 +8,6 @@ from mpicons.aggregates.ratio import quotient
 from mpicons.aggregates.tolerance import scaled_up, tolerated
 from mpicons.arrays import EPSILON, Floats
 from mpicons.errors import InputError
-from mpicons.graph.block import Block
 
 
 class _Variance(Moments):
@@ -103,7 +102,7 @@ class Variance(OnePass):
     name = "variance"
     weighted = True
 
-    def survey(self, block: Block, readings: Readings) -> Floats:
+    def survey(self, consensus: Consensus, readings: Readings) -> Floats:
         return survey_range(readings)
 
     def lift(self, consensus: Consensus, readings: Readings, maxima: Floats) -> Readout:

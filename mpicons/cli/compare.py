@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--methods",
         metavar="A,B",
         type=lambda text: [word.strip() for word in text.split(",")],
-        help=f"any of {', '.join(KNOWN)}, polyfilter:TAPS (plain, two-tap, auto, polyfilter and "
-        "finite-time; with faults, those that bear them)",
+        help=f"any of {', '.join(KNOWN)}, polyfilter:TAPS (all but push-sum and those on optimal "
+        "weights; with faults, those that bear them)",
     )
     groups.add_graph(parser)
     groups.add_values(parser)

@@ -1,4 +1,4 @@
-"""With no arguments: the paper's whole pipeline on a geometric graph, beside `auto` and plain."""
+"""With no arguments: the paper's whole pipeline on a geometric graph, beside the others."""
 
 import argparse
 import math
@@ -25,6 +25,8 @@ def execute(_: argparse.Namespace, job: Job) -> int:
             "plain": net.average(values, method="plain"),
         }
         exact = math.fsum(net.gather(values)) / NODES
+    with Network(f"rgg:{NODES}", comm=job.team.comm, tol=1e-6, weights="funnel") as net:
+        runs["auto, funnel weights"] = net.average(net.scatter("slope"))
     say(
         f"\nAlgorithm 1, with max-consensus, estimates λ₂ = {paper.lambda2:.6f}, "
         f"so α* = {paper.alpha:.6f}.\n"
@@ -32,14 +34,14 @@ def execute(_: argparse.Namespace, job: Job) -> int:
     rows = [
         (
             name,
-            f"{run.estimation_rounds}",
+            f"{run.estimation_rounds + run.setup_rounds}",
             f"{run.rounds - run.estimation_rounds}",
-            f"{run.rounds}",
+            f"{run.rounds + run.setup_rounds}",
             with_bound(run.estimate, run.bound),
         )
         for name, run in runs.items()
     ]
-    job.console.table([("rounds of", "estimating", "averaging", "in all", "mean"), *rows])
+    job.console.table([("rounds of", "setting up", "averaging", "in all", "mean"), *rows])
     say(f"\nThe exact mean is {exact:.9g}. Now try your own graph:\n")
     say("  mpiexec -n 16 python -m mpicons edges.csv --values readings.csv --out result.csv")
     say("  python -m mpicons --help")

@@ -30,6 +30,7 @@ EXAMPLES = """
 """
 
 _ONLY_FOR_AVERAGES = "method", *SELECTIVE, "checkpoint", "trace", "plot"
+_LONG_RUN = 2000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -98,6 +99,14 @@ def _describe_values(arguments: argparse.Namespace) -> str:
     return str(arguments.values)
 
 
+def _hint(arguments: argparse.Namespace, result: Result) -> list[tuple[str, str]]:
+    """After a long run that chose nothing."""
+    chosen = [getattr(arguments, name) for name in ("weights", "method", *SELECTIVE)]
+    if result.rounds < _LONG_RUN or any(option is not None for option in chosen):
+        return []
+    return [("hint", "--weights funnel usually takes about a third of the rounds")]
+
+
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     stat, team = arguments.stat, job.team
     aggregate = choose_aggregate(stat)
@@ -156,6 +165,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 ("values", _describe_values(arguments)),
                 *(("", note) for note in notes),
                 *summary.cost_lines(report),
+                *_hint(arguments, result),
                 *(summary.answer_lines(report, stat) if result.reason != "checkpointed" else ()),
             ]
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpicons.arrays import Floats, Ints, find, pick_runs
 from mpicons.distribute.graph import DistributedGraph
+from mpicons.distribute.labelled import is_frame
 from mpicons.errors import InputError, did_you_mean
 from mpicons.graph import weights as rules
 from mpicons.graph.convert import is_matrix, matrix_entries
@@ -21,9 +22,13 @@ NAMES = rules.LOCAL_RULES + rules.CENTRAL_RULES
 
 def name_of(weights: Any) -> str:
     """The rule's name, the file's path, or `matrix`; anything else is refused."""
-    if is_matrix(weights):
+    if is_matrix(weights) or is_frame(weights):
         return "matrix"
-    if isinstance(weights, str | os.PathLike) and (weights in NAMES or os.path.exists(weights)):
+    if isinstance(weights, str) and weights in NAMES:
+        return weights
+    from mpicons.io.tables.source import exists
+
+    if isinstance(weights, str | os.PathLike) and exists(weights):
         return str(weights)
     raise InputError(
         f"--weights {str(weights)[:80]!r} is not a file, a matrix or one of {', '.join(NAMES)}."
@@ -39,13 +44,32 @@ def each_component(rows: Rows) -> Iterator[tuple[int, Rows, Ints]]:
             yield number, rows.take(members), pick_runs(rows.indptr, members)[1]
 
 
+def _in_node_order(frame: Any, nodes: Nodes) -> Floats:
+    from mpicons.io.graphs.objects import labelled_matrix
+    from mpicons.io.tables.labels import locate
+
+    refusal = InputError(
+        "W is a DataFrame, so it needs numbers with the graph's labels down and across. "
+        "Label it so, or pass .to_numpy() to take it in the nodes' order."
+    )
+    found = labelled_matrix(frame, lambda _: refusal)
+    if found is None or not len(frame):
+        raise refusal
+    places = locate(nodes.labels, found[0])
+    if not np.array_equal(np.sort(places), np.arange(len(frame))):
+        raise refusal
+    return found[1][np.ix_(places, places)]
+
+
 def _users_own(
-    whole: Rows, weights: Any, nodes: Nodes, decimal: str | None
+    whole: Rows, weights: Any, nodes: Nodes, decimal: str | None, sheet: str | None
 ) -> tuple[Floats, list[str]]:
+    if is_frame(weights):
+        weights = _in_node_order(weights, nodes)
     if not is_matrix(weights):
         from mpicons.io.matrix import read_weight_matrix
 
-        entries = read_weight_matrix(Path(weights), nodes, decimal)
+        entries = read_weight_matrix(Path(weights), nodes, decimal, sheet)
         return rules.from_matrix(whole, nodes.labels, entries, str(weights))
     n, tails, heads, values = matrix_entries(weights, "W")
     if n != len(nodes.labels):
@@ -76,7 +100,8 @@ def central_weights(graph: DistributedGraph, weights: Any) -> tuple[Floats, list
                 "or a weight rule."
             )
         else:
-            found, notes = _users_own(whole, weights, nodes(), graph.options.decimal)
+            options = graph.options
+            found, notes = _users_own(whole, weights, nodes(), options.decimal, options.sheet)
         return [(found[pick_runs(whole.indptr, find(whole.ids, p.ids))[1]], notes) for p in pieces]
 
     return team.scatter(team.on_root(solve))

@@ -10,7 +10,7 @@ from mpicons.distribute.graph import DistributedGraph
 from mpicons.graph import funnel
 from mpicons.parallel.directory import joined, split_by_rank
 
-_MASS_UNIT = 2.0**-12  # masses are rounded up to this, so that their sums are exact in any order
+_MASS_BITS = 20  # under the largest mass; with so few, their sums are exact in any order
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Funnel:
     centre: Centre
     steepness: Floats
     mean_mass: Floats
-    """Roughly. Only the allowance for rounding uses it."""
+    """Roughly, and never too large. Only the allowance for rounding uses it."""
 
     @property
     def setup_rounds(self) -> int:
@@ -61,6 +61,7 @@ def funnel_weights(graph: DistributedGraph) -> tuple[Floats, Funnel]:
         np.broadcast_to(block.at_nodes(steepness), block.n_owned),
     )
     component = np.broadcast_to(block.at_nodes(np.arange(len(steepness))), block.n_owned)
-    units = np.bincount(component, np.rint(mass / _MASS_UNIT), len(steepness))
-    total = np.maximum(np.sum(graph.workers.allgather(units), axis=0), 1) * _MASS_UNIT
+    unit = np.ldexp(graph.halo.maximum(block.highest(mass[:, None]))[:, 0].clip(0), -_MASS_BITS)
+    units = np.bincount(component, np.floor(mass / unit[component]), len(steepness))
+    total = np.sum(graph.workers.allgather(units), axis=0) * unit
     return weights, Funnel(mass, centre, steepness, total / graph.sizes)

@@ -12,9 +12,9 @@ import numpy as np
 from mpicons import theory
 from mpicons.arrays import Floats, Ints, distinct, find, offsets, run_numbers
 
-DEPTH = 40.0
+DEPTH = 48.0
 """The masses span up to e to this power."""
-STEEPEST = 2.0
+STEEPEST = 12.0
 MOST_PROBES = 32
 """Of a longer list of neighbours only so many are looked up, and the count is scaled."""
 _ENTRIES_AT_ONCE = 2**16
@@ -26,8 +26,9 @@ def steepness(eccentricity: int) -> float:
 
 
 def natural_gap(beta: float) -> float:
-    """Of the flow towards the centre, where nothing holds it up."""
-    return min(0.13 * beta * beta, 0.4)
+    """The first guess: a little under 1 − 1/cosh(β/2), which is the gap of a chain."""
+    q = theory.exp(-beta / 2)
+    return 0.8 * (1 - q) * (1 - q) / (1 + q * q)
 
 
 def common_neighbors(ids: Ints, indptr: Ints, neighbors: Ints, here: Ints, there: Ints) -> Ints:

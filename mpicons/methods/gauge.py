@@ -32,10 +32,13 @@ class Gauge:
         sizes = self.sizes(values)
         self.peaks = sizes if self.peaks is None else np.maximum(self.peaks, sizes, out=sizes)
 
-    def stride(self, component: int, gap: float | None) -> int | None:
-        """The rounds between samples. With too much momentum, waves swell as they run inwards."""
+    def stride(self, component: int, gap: float | None, lag: int) -> int | None:
+        """The rounds between samples, if the checks are too few. With too much momentum, waves
+        swell as they run inwards.
+        """
         beta = float(self._funnel.steepness[component])
-        return None if gap is None or gap > 0.9 * natural_gap(beta) else 1 + int(2 / beta)
+        smooth = gap is None or (gap > 0.9 * natural_gap(beta) and not lag)
+        return None if smooth else 1 + int(2 / beta)
 
     def measure(self, before: dict[str, Floats], after: Floats, a: Floats, b: Floats) -> None:
         """From the taps before a round, the values after it, and its coefficients by node."""

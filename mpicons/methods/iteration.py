@@ -69,7 +69,7 @@ class Iteration:
         self, gauge: Gauge, a: Floats, b: Floats, running: Sequence[int], checking: bool
     ) -> None:
         mixer, links, flood = self._mixer, self.setting.links, self.agreement.flood
-        strides = [gauge.stride(n, self.schedule(n).state.gap) for n in running]
+        strides = [gauge.stride(n, self.schedule(n).state.gap, self.agreement.lag) for n in running]
         stride = min(filter(None, strides), default=2**62)
         done, unmeasured = 0, len(a) - checking
         while done < unmeasured:

@@ -116,7 +116,7 @@ class Certificate:
         """The columns that it is time to recentre."""
         state = self.state
         # Under unequal masses, the midrange may lie far from where most of the mass is.
-        near = abs(state.middle) <= 2 * state.size
+        near = state.spread <= 4 * state.size
         return near & (state.spread * RECENTRE_AFTER < state.centred_spread)
 
     def update(self, extremes: Floats, due: Flags, roundings: Floats, size: Floats | None) -> Flags:

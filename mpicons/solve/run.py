@@ -37,13 +37,6 @@ class History:
     """For `--missing hold`."""
     limit: Limit | None = None
 
-    def remember(self, mean: Floats, bound: Floats) -> None:
-        """The limit of the column 1/m, wherever it is now known better."""
-        if self.limit:
-            better = bound < self.limit.bound
-            mean, bound = np.where(better, (mean, bound), self.limit)
-        self.limit = Limit(mean, bound)
-
 
 class Run:
     """Every public method is neighbor-collective. This is the aggregates' `Consensus`."""
@@ -57,6 +50,13 @@ class Run:
         self._mixer = driver.agreement.mixer
         self.block = self._mixer.graph.block
         self._estimated: Floats | None = None
+
+    @property
+    def tickets(self) -> Floats:
+        """A funnel's centre leads, since all the mass runs there; otherwise the largest id."""
+        funnel = self._method.weights.funnel
+        best = -funnel.centre.hops[: self.block.n_owned] if funnel else self.block.ids
+        return best[:, None].astype(float)
 
     def maximum(self, columns: Floats) -> Floats:
         return self._driver.maximum(columns)
@@ -83,9 +83,8 @@ class Run:
         iteration.learn(task.stopper.state.reasons)
         self.findings.gap_used = iteration.least_gap() or self.findings.gap_used
         if isinstance(columns.readout, ByMass) and columns.readout.has_limit and task.finished:
-            self._history.remember(
-                task.certificate.estimate()[:, -1:], task.certificate.bound()[:, -1:]
-            )
+            found = Limit(task.certificate.estimate()[:, -1:], task.certificate.bound()[:, -1:])
+            self._history.limit = found.or_better(self._history.limit)
         return task.answer(last)
 
     def _direct(self, columns: Columns, first_round: int) -> Answer:

@@ -78,13 +78,14 @@ def _forecast(
     options = contender.options
     checks = _from_first_worker(net, checks)
     low = _from_first_worker(net, float(net.weights.low.min()))
-    setup, rounds = predict(options, result, checks, _gap(net), low)
+    gap = _gap(net) if net.weights.mass is None else result.gap_used or 0.5
+    setup, rounds = predict(options, result, checks, gap, low)
     each_round = result.messages_per_node / result.rounds if result.rounds else None
     return replace(
         entry,
         predicted=True,
         rounds=rounds,
-        setup_rounds=setup,
+        setup_rounds=setup + result.setup_rounds,
         messages_per_node=rounds and each_round and (setup + rounds) * each_round,
         messages=None,
         note=f"stopped by --max-rounds {options.max_rounds:,}; the seconds and error are from then",
@@ -166,7 +167,7 @@ def _entry(net: MeasuredNetwork, contender: Contender, result: Result, error: fl
         method=contender.name,
         reason=result.reason,
         rounds=result.rounds - result.estimation_rounds,
-        setup_rounds=result.estimation_rounds,
+        setup_rounds=result.estimation_rounds + result.setup_rounds,
         central_setup=contender.central,
         messages_per_node=result.messages_per_node,
         messages=result.messages,

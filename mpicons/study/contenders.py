@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mpicons.errors import InputError, require_choice
+from mpicons.graph.weights import CENTRAL_RULES
 from mpicons.links import LINK_MODELS
 from mpicons.methods import METHODS, SELECTIVE, choose_method, methods_for
+from mpicons.methods.auto import Auto
 from mpicons.methods.base import Method
 from mpicons.methods.plain import Plain
 from mpicons.methods.polyfilter import DEFAULT_TAPS
@@ -53,11 +55,17 @@ class Contender:
     @property
     def central(self) -> bool:
         """Whether one rank prepares it from the whole graph, at a cost that no round counts."""
-        return self.method.central or self.name not in METHODS
+        return self.method.central or self.finite_time or self.solved_centrally
+
+    @property
+    def solved_centrally(self) -> bool:
+        return self.name not in METHODS and self.keywords.get("weights") in CENTRAL_RULES
 
     def takes(self, option: str) -> bool:
         """A given gap is for the methods that would estimate it; the others run as they come."""
         if self.finite_time or (self.knows_gap and option != "theta"):
+            return False
+        if option in LINK_MODELS and self.keywords.get("weights") == "funnel":
             return False
         if option in ("lambda2", "gap") and self.method.learns:
             return False
@@ -67,6 +75,7 @@ class Contender:
 _IN_ORDER = sorted(METHODS.values(), key=lambda method: (method is not Plain, method is not TwoTap))
 _CONTENDERS = [
     *(Contender(method.name, method, {}) for method in _IN_ORDER),
+    Contender("funnel", Auto, {"weights": "funnel"}),
     Contender("optimal", Plain, {"weights": "optimal"}),
     Contender("optimal-two-tap", TwoTap, {"weights": "optimal"}, knows_gap=True),
     Contender("finite-time", Plain, {}, finite_time=True),
@@ -108,7 +117,11 @@ def choose(words: Sequence[str] | None, given: dict[str, Any]) -> list[Contender
         named = " and ".join(map(flag, faults))
         raise InputError(f"{named} have no method in common. Leave one of them out.")
     if words is None:
-        words = [c.name for c in bearers if not c.keywords and (faults or not c.method.directed)]
+        words = [
+            c.name for c in bearers if not c.solved_centrally and (faults or not c.method.directed)
+        ]
+        if given.get("weights") == "funnel":
+            words = [c.name for c in bearers if c.method.masses and c.name in METHODS]
     chosen = {contender.name: contender for contender in (_contender(w, given) for w in words)}
     for key in SELECTIVE:
         if key in given and not set(_takers(key)) & set(words):

@@ -285,3 +285,16 @@ def test_auto_radius_keeps_a_lattice_whole_and_bears_one_place(tmp_path):
     assert joined_within_auto(tmp_path, "x,y", lattice * 2.5)[1] == 2.5
     graph, radius = joined_within_auto(tmp_path, "x,y", np.full((4, 2), 1.5))
     assert (graph.n_edges, radius) == (6, 0)
+
+
+def test_frame_of_weights_is_joined_by_label_or_refused():
+    from mpicons import average
+
+    path = nx.path_graph("abc")
+    matrix = np.array([[0.9, 0.1, 0], [0.1, 0.5, 0.4], [0, 0.4, 0.6]])
+    frame = pd.DataFrame(matrix, list("abc"), list("abc")).loc[list("cba"), list("bac")]
+    result = average(path, [1, 0, 5], weights=frame, method="plain", rounds=1)
+    assert result.values == pytest.approx(matrix @ [1, 0, 5])
+    for wrong in (pd.DataFrame(matrix), frame.iloc[:2]):
+        with pytest.raises(InputError, match="labels down and across"):
+            average(path, [1, 0, 5], weights=wrong)
