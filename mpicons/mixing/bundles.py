@@ -1,6 +1,7 @@
 """From a caller's arrays, tensors, lists and dicts to a few tables with a row a node, and back."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
@@ -100,21 +101,60 @@ def _tangled(inputs: list[Array], outputs: list[Array]) -> bool:
 
 
 def _table(array: Array) -> Array:
+    if array.ndim == 2:
+        return array
     return array.reshape(len(array), math.prod(array.shape[1:]))
 
 
-class Bundle:
+def stands_apart(out: Any, x: Array) -> bool:
+    """Whether `out` is a plain array like x, in other memory."""
+    alike = type(out) is np.ndarray and out.shape == x.shape and out.dtype == x.dtype
+    return alike and out.flags.carray and not np.may_share_memory(out, x)
+
+
+def bundled(x: Any, out: Any, rows: int, by_link: int | None, snapshot: bool) -> "Bundle":
+    """The result has `by_link` rows, if given. A `snapshot` works on a copy of x."""
+    if type(x) is np.ndarray and out is None:
+        return _Single(_input(x, "x", rows), by_link, snapshot)
+    return _Tree(x, out, rows, by_link, snapshot)
+
+
+class Bundle(ABC):
+    form: tuple[tuple[str, Any, tuple[int, ...]], ...]
+    """Each array's path, dtype and trailing shape, which must be the same on every rank."""
+    inputs: list[Array]
+    outputs: list[Array]
+    """C-contiguous tables. An output is its own input, or overlaps no other table."""
+
+    @abstractmethod
+    def result(self) -> Any:
+        """What the `outputs` hold, in `out`, or in new arrays laid out like x."""
+
+
+class _Single(Bundle):
+    """One array and no `out`, which is common enough to spare it the rest."""
+
+    def __init__(self, x: Array, by_link: int | None, snapshot: bool) -> None:
+        self.form = (("", x.dtype, x.shape[1:]),)
+        given = x.copy() if snapshot or not (x.flags.c_contiguous and x.flags.aligned) else x
+        shape = x.shape if by_link is None else (by_link, *x.shape[1:])
+        self._result = given if snapshot else np.empty(shape, x.dtype)
+        self.inputs, self.outputs = [_table(given)], [_table(self._result)]
+
+    def result(self) -> Any:
+        return self._result
+
+
+class _Tree(Bundle):
     """Short arrays of one dtype share a table, and each long one is a table where it lies."""
 
     def __init__(self, x: Any, out: Any, rows: int, by_link: int | None, snapshot: bool) -> None:
-        """The result has `by_link` rows, if given. A `snapshot` works on a copy of x."""
         self._out = out
         self._rows = rows if by_link is None else by_link
         named = [(path, _input(leaf, "x" + path, rows)) for path, leaf in _leaves(x)]
         self._arrays = arrays = [array for _, array in named]
         self._x = _rebuilt(x, iter(arrays))  # the caller may refill a list or a dict
         self.form = tuple((path, array.dtype, array.shape[1:]) for path, array in named)
-        """All that the ranks' arguments must have in common."""
         self._targets = self._check_out([path for path, _ in named])
 
         groups: dict[Any, list[int]] = {}
@@ -122,8 +162,7 @@ class Bundle:
             long = math.prod(shape) * dtype.itemsize > SHORT_BYTES
             groups.setdefault(index if long else dtype.char, []).append(index)
         self._groups = list(groups.values())
-        self.inputs: list[Array] = []
-        self.outputs: list[Array] = []
+        self.inputs, self.outputs = [], []
         self._direct: list[bool] = []
         for first, *rest in self._groups:
             flags = arrays[first].flags
@@ -163,7 +202,6 @@ class Bundle:
         ]
 
     def result(self) -> Any:
-        """What the `outputs` hold, in `out`, or in new arrays laid out like x."""
         results = self._targets or list(self._arrays)
         for group, table, direct in zip(self._groups, self.outputs, self._direct):
             start = 0

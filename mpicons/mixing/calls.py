@@ -8,7 +8,7 @@ import functools
 import hashlib
 import sys
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from mpicons.parallel.team import Team
 from mpicons.parallel.transfer import Mismatch, Transfer
 from mpicons.parallel.wire import Wire
 
-PLANS_KEPT, SHORTCUTS_KEPT = 64, 16
+PLANS_KEPT, SHORTCUTS_KEPT = 32, 16
 _FAILED = "failed: "
 
 
@@ -109,7 +109,10 @@ class Calls:
         rounds: int,
         overlapped: bool,
     ) -> Pending:
-        """Neighbor-collective. Send the first round. `label` says all that shapes the call."""
+        """Neighbor-collective. Queue a call, and send its first round if it is `overlapped`.
+
+        `label` says all that shapes it, besides its arrays.
+        """
         while self.pending and (not overlapped or self.pending[-1]._rounds > 1):
             self.finish_oldest()
         route, call = step.route, self._wire.next_call()
@@ -117,15 +120,22 @@ class Calls:
         transfer, text = plan = self._plans.pop(key, None) or self._plan(route, label, bundle)
         entries = len(route.stencil.columns) if isinstance(step, Product) else 0
         width = sum(table.shape[1] for table in bundle.inputs)
-        transfer.begin(series.sources, call, all_at_once=overlapped, queued=bool(self.pending))
+        if overlapped:
+            transfer.begin(series.sources, call, all_at_once=True, queued=bool(self.pending))
+
+        def arrivals(begun: bool) -> Iterable[tuple[int, int, Array]]:
+            if not begun and transfer.whole:
+                transfer.swap(series.sources[0], call)
+                return [(0, 0, transfer.ghosts)]
+            if not begun:
+                transfer.begin(series.sources, call)
+            return transfer.pieces()
 
         def rest() -> None:
             for done in range(rounds):
-                if done:
-                    transfer.begin(series.sources, call)
                 compiled = self._choice.compiles(entries, width)
                 try:
-                    for part, start, ghosts in transfer.pieces():
+                    for part, start, ghosts in arrivals(begun=overlapped and not done):
                         x, out = series.sources[part], series.targets[part]
                         step.apply(x, ghosts, out, start, compiled)
                 except Mismatch as mismatch:

@@ -13,12 +13,12 @@ from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
 from mpicons.errors import InputError
 from mpicons.graph.csr import IN, OUT
-from mpicons.mixing.bundles import Bundle
+from mpicons.mixing.bundles import bundled, stands_apart
 from mpicons.mixing.calls import Calls, Pending, Refusal
 from mpicons.mixing.maps import Neighbors, Product, Rounds, SafeChebyshev
 from mpicons.mixing.routes import Route, Routes
 
-_ONE = 1
+_ONE = 1  # the default of `rounds`, known by identity so that 1.0 is still refused
 
 
 def _read_only(array: Array) -> Array:
@@ -137,7 +137,7 @@ class MixingOperations(ABC):
             and not self._pending
         ):
             shortcut = self._shortcuts.get((x.shape, x.dtype))
-            if x.flags.carray and (out is x or out is None or _stands_apart(out, x)):
+            if x.flags.carray and (out is x or out is None or stands_apart(out, x)):
                 if shortcut is not None:
                     return shortcut(x, out)
                 return self._first_mix(x, out)
@@ -208,14 +208,14 @@ class MixingOperations(ABC):
     ) -> Any:
         self._require_open()
         with Refusal(self._calls, step.route):
-            bundle = Bundle(x, out, len(self.degrees), by_link, snapshot=False)
+            bundle = bundled(x, out, len(self.degrees), by_link, snapshot=False)
         series = Rounds(bundle.inputs, bundle.outputs)
         return self._calls.start(label, step, bundle, series, 1, overlapped=False).wait()
 
     def _first_mix(self, x: Array, out: Array | None) -> Any:
         result = self._start_mix(x, out, 1, False, None, None, False).wait()
         if x.size:
-            self._calls.add_shortcut("mix", self._product, Bundle(x, x, len(x), None, False), x)
+            self._calls.add_shortcut("mix", self._product, bundled(x, None, len(x), None, False), x)
         return result
 
     def _start_mix(
@@ -232,7 +232,7 @@ class MixingOperations(ABC):
                 step = self._weighted(weights, send)
                 refusal.route = step.route
                 self._require_agreement(step.route)
-            bundle = Bundle(x, out, len(self.degrees), None, snapshot=later)
+            bundle = bundled(x, out, len(self.degrees), None, snapshot=later)
         series = Rounds(bundle.inputs, bundle.outputs)
         if accelerate:
             low = float(self._weights.low.min())
@@ -282,11 +282,6 @@ class MixingOperations(ABC):
                 f"send= and weights= do not agree: node {neighbor!r} must send to node {node!r} "
                 "exactly when that gives it a weight other than 0."
             )
-
-
-def _stands_apart(out: Any, x: Array) -> bool:
-    alike = type(out) is ndarray and out.shape == x.shape and out.dtype == x.dtype
-    return alike and out.flags.carray and not np.may_share_memory(out, x)
 
 
 def _by_entry(given: Any, keyword: str, kinds: str, wanted: str, entries: int) -> Array:

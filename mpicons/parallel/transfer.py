@@ -125,9 +125,11 @@ class Transfer:
         self._posted: deque[tuple[Array | None, Array, list[tuple[int, Any]]]] = deque()
         self._n_posted = 0
 
-    def swap(self, x: Array) -> None:
-        """Neighbor-collective. A whole call of one round, which fills `ghosts`."""
-        call = self._call = self.wire.call = self.wire.call + 1
+    def swap(self, x: Array, call: int = 0) -> None:
+        """Neighbor-collective. A round that fills `ghosts`; by default, that of a new call."""
+        if not call:
+            call = self.wire.call = self.wire.call + 1
+        self._call = call
         for words, rows, packed in self._outboxes:
             words[CALL] = call
             if packed is not None:
