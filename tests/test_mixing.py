@@ -1,5 +1,6 @@
 """Mixing against dense NumPy, and the same bits on any ranks and with either kernel."""
 
+import itertools
 import zlib
 from collections import ChainMap, namedtuple
 
@@ -175,9 +176,9 @@ def test_each_operation_is_its_dense_form_with_the_same_bits_on_any_ranks():
 @pytest.mark.parametrize("code", "fd")
 def test_the_compiled_stencil_has_the_bits_of_numpy(code):
     random = np.random.default_rng(0)
-    for n, width, keeps in [(n, w, k) for n in (1, 2, 9) for w in (1, 9, 2500) for k in (0, 1)]:
+    for n, width, keeps, degree in itertools.product((1, 2, 9), (1, 9, 9000), (0, 1), range(4)):
         rows = [random.permutation(np.delete(np.arange(n + 5), i)) for i in range(n)]
-        rows = [row[: random.integers(6)] for row in rows]
+        rows = [row[: (i + degree) % 5] for i, row in enumerate(rows)]
         stencil = Stencil(np.cumsum([0, *map(len, rows)]), np.concatenate(rows))
         weights, keep = (
             random.normal(size=m).astype(code) for m in (stencil.indptr[-1], n * keeps)

@@ -6,19 +6,20 @@ Every route through this file, and its compiled twin, rounds in the same order.
 """
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy import add, multiply, subtract
 
 from mpicons.arrays import Array, Ints, run_numbers
 
-FEW_ENTRIES = 2  # for so few, NumPy in pieces keeps up with the memory bus
+FEW_ENTRIES = 2  # for so few, NumPy in strips keeps up with the memory bus
 LONG_ROW = 512  # values; from here on, a NumPy call for each entry costs less than index tables
 STRIP_BYTES = 2**19  # of a long row at a time, to stay in the cache
 TERMS_AT_ONCE = 2**20
-_COMPILED_STRIP_BYTES = 2**13
+_COMPILED_STRIP_BYTES = 2**15
 
 
 def pull(own: Array, links: Iterable[tuple[Array, Array]], total: Array, term: Array) -> None:
@@ -30,6 +31,13 @@ def pull(own: Array, links: Iterable[tuple[Array, Array]], total: Array, term: A
         if into is term:
             add(total, term, total)
         into = term
+
+
+@cache
+def _compiled_loop(code: str) -> Any:
+    from mpicons.kernels.stencil_compiled import stencil_loop
+
+    return stencil_loop(code)
 
 
 class Stencil:
@@ -74,11 +82,9 @@ class Stencil:
         if n == 0 or width == 0:
             return
         if compiled:
-            from mpicons.kernels.stencil_compiled import stencil_loop
-
             strip = min(width, _COMPILED_STRIP_BYTES // x.itemsize)
             scratch = np.empty((self._reach, strip), x.dtype), np.empty(strip, x.dtype)
-            loop = stencil_loop(x.dtype.char)
+            loop = _compiled_loop(x.dtype.char)
             loop(self.indptr, self.columns, weights, keep, x, ghosts, out, start, *scratch)
             return
         if n == 1 and len(self.columns):

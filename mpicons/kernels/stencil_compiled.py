@@ -1,6 +1,5 @@
 """The compiled twin of `stencil.py`."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,6 @@ def _old(node: int, row: int, tables: Any, first: int, last: int) -> Array:
     return ghosts[node - len(x), first:last]
 
 
-@cache
 def stencil_loop(code: str) -> Any:
     """For the dtype with this character.
 
@@ -56,6 +54,11 @@ def stencil_loop(code: str) -> Any:
                 result = out[row, start + first : start + last]
                 if len(keep):
                     share = keep[row]
+                if stop - entry == 1 and len(saved) == 1 and in_place:  # no later row reads it
+                    one, u = _old(columns[entry], row, tables, first, last), weights[entry]
+                    for at in range(count):
+                        result[at] = result[at] * share + (one[at] - result[at]) * u
+                    continue
                 if stop - entry == 2 and count >= _NARROW and in_place:  # in one pass
                     one, u = _old(columns[entry], row, tables, first, last), weights[entry]
                     two, v = _old(columns[entry + 1], row, tables, first, last), weights[entry + 1]

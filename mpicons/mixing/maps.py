@@ -11,8 +11,10 @@ from mpicons.mixing.routes import Route
 from mpicons.rounds.mixer import forced_kernel
 
 # Work is counted in values times entries. A round this large is compiled at once, and smaller ones
-# when NumPy has spent about as long on them as Numba takes to load.
-LARGE_ROUND, BREAK_EVEN, ROUND_OVERHEAD = 5e5, 2e8, 4000
+# when they add up to a loop that is likely to go on until loading Numba has repaid.
+LARGE_ROUND, LONG_LOOP, ROUND_OVERHEAD = 5e5, 5e7, 1000
+# With few entries, compiling gains only on rows that outweigh a call and still fit the cache.
+CACHED_ROWS = range(2**14, 2**22)
 
 
 class KernelChoice:
@@ -24,11 +26,12 @@ class KernelChoice:
 
     def compiles(self, entries: int, width: int) -> bool:
         """For one more round."""
-        if self._forced or entries <= FEW_ENTRIES:
+        few = entries <= FEW_ENTRIES
+        if self._forced or entries == 0 or (few and width not in CACHED_ROWS):
             return self._forced == "numba"
         work = entries * width
-        self._work += BREAK_EVEN if work >= LARGE_ROUND else work + ROUND_OVERHEAD
-        return self._work >= BREAK_EVEN
+        self._work += LONG_LOOP if work >= LARGE_ROUND and not few else work + ROUND_OVERHEAD
+        return self._work >= LONG_LOOP
 
 
 class Product:

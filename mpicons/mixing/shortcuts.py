@@ -6,8 +6,8 @@ import numpy as np
 from numpy import add
 
 from mpicons.arrays import Array
-from mpicons.kernels.stencil import FEW_ENTRIES, LONG_ROW, STRIP_BYTES, pull
-from mpicons.mixing.maps import KernelChoice, Product
+from mpicons.kernels.stencil import FEW_ENTRIES, LONG_ROW, pull
+from mpicons.mixing.maps import CACHED_ROWS, KernelChoice, Product
 from mpicons.parallel.transfer import Mismatch, Transfer
 
 Shortcut = Callable[[Array, Array | None], Array]
@@ -20,7 +20,7 @@ def shortcut(
 ) -> Shortcut:
     shape, dtype, entries = like.shape, like.dtype, len(step.route.stencil.columns)
     flat = len(like), like.size // len(like)
-    small = like.nbytes <= STRIP_BYTES if entries <= FEW_ENTRIES else like.size < LONG_ROW
+    small = like.size < (CACHED_ROWS.start if entries <= FEW_ENTRIES else LONG_ROW)
     keeps_all = len(step.coefficients(dtype.char)[1]) == 0
     if transfer.whole and len(like) == 1 and entries and small and keeps_all:
         return _one_row(transfer, step, like, explain)
