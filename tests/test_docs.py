@@ -46,7 +46,11 @@ def test_the_tutorials_commands_give_its_answer(tmp_path):
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     lines = "".join(blocks(ROOT / "docs/tutorial.md", "sh")).splitlines()
     said = [command(2, *shlex.split(line)[3:], cwd=tmp_path) for line in lines]
-    assert [done.returncode for done in said] == [0, 0, 0]
+    assert [done.returncode for done in said] == [0] * 5
+    sums = [re.findall(r"MW: (\S+) ±", done.stdout) for done in said[1:3]]
+    assert [round(float(total), 4) for found in sums for total in found] == [84, 69, 100]
+    shares = finish(start(1, "-c", *blocks(ROOT / "docs/tutorial.md", "python"), cwd=tmp_path))
+    assert "Mill adds 1.50 MW" in shares.stdout and "Harbour adds 9.00 MW" in shares.stdout
     assert said[0].stdout.splitlines()[-1] in (ROOT / "docs/tutorial.md").read_text(
         encoding="utf-8"
     )

@@ -1,5 +1,7 @@
 """What nodes of unequal mass measure, since their plain spread says little until the end."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mpicons.arrays import Floats
@@ -26,7 +28,9 @@ class Gauge:
         self._residual: Floats | None = None
 
     def sizes(self, values: Floats) -> Floats:
-        return abs(values) * self._share
+        sizes = abs(values)
+        sizes *= self._share
+        return sizes
 
     def sample(self, values: Floats) -> None:
         sizes = self.sizes(values)
@@ -34,23 +38,32 @@ class Gauge:
 
     def stride(self, component: int, gap: float | None, lag: int) -> int | None:
         """The rounds between samples, if the checks are too few. With too much momentum, waves
-        swell as they run inwards.
+        swell as they run inwards, at most e-fold in these rounds.
         """
         beta = float(self._funnel.steepness[component])
-        smooth = gap is None or (gap > 0.9 * natural_gap(beta) and not lag)
+        smooth = gap is None or (gap > 0.4 * natural_gap(beta) and not lag)
         return None if smooth else 1 + int(2 / beta)
 
     def measure(self, before: dict[str, Floats], after: Floats, a: Floats, b: Floats) -> None:
-        """From the taps before a round, the values after it, and its coefficients by node."""
-        self.sample(after)
-        pull = (after - before["x"]) - a * (before["x"] - before["previous"])
-        self._residual = abs(pull) * (self._root_mass / np.where(b > 0, b, np.inf))
+        """From the taps before a round, the values after it, and its coefficients by node.
 
-    def take(self, values: Floats) -> Floats:
+        The arrays are overwritten.
+        """
+        self.sample(after)
+        momentum = np.subtract(before["x"], before["previous"], out=before["previous"])
+        momentum *= a
+        after -= before["x"]
+        after -= momentum
+        after *= self._root_mass
+        after /= np.where(b > 0, b, np.inf)
+        self._residual = np.abs(after, out=after)
+
+    def take(self, values: Callable[[], Floats]) -> Floats:
         """(n_owned, 2k). The norms are 0 unless the last round was measured."""
-        self.sample(values)
+        if self._residual is None:
+            self.sample(values())
         assert self.peaks is not None
-        residual = np.zeros(values.shape) if self._residual is None else self._residual
+        residual = np.zeros(self.peaks.shape) if self._residual is None else self._residual
         columns = np.concatenate([self.peaks, residual], axis=1)
         self.peaks = self._residual = None
         return columns

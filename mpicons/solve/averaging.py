@@ -154,7 +154,7 @@ class Averaging(Task):
             checks.due = self.stopper.running & ((checks.next_check <= now) | last_chance)
             gauge = self.iteration.gauge
             self._agreement.ask(
-                self.iteration, gauge.take(self.iteration.values()) if gauge else None
+                self.iteration, gauge.take(self.iteration.values) if gauge else None
             )
             if lag:
                 self._asked = self.iteration.values()
