@@ -113,6 +113,7 @@ class Network(MixingOperations, Statistics):
             The int64 ids that this rank owns, in the order that its rows of values will have.
         edges
             (m, 2) ids. Links are two-way, and any rank may list one, from either end or both.
+            `weights=` may then be one number for each of them.
         """
         self = cls.__new__(cls)
         Network.__init__(self, OwnNodes(nodes, edges), comm=comm, **options)

@@ -103,6 +103,8 @@ def test_what_needs_a_symmetric_w_refuses_the_funnel(options):
             net.average(net.labels, **options)
         with pytest.raises(InputError, match="symmetric"):
             net.spectrum()
+        with pytest.raises(InputError, match="symmetric"):
+            net.mix(net.labels * 1.0)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -248,15 +248,19 @@ class MixingOperations(ABC):
             raise InputError(f"accelerate= cannot be {accelerate!r}. Give True or False.")
         if send is not None and weights is None:
             raise InputError("send= needs weights=, whose zeros say where a node does not receive.")
+        if self._weights.mass is not None and weights is None:
+            raise InputError(
+                f"mix needs a symmetric W to keep the mean, and {self._weights.name} weights give "
+                "the nodes unequal masses. Mix on a Network with other weights, or give weights=."
+            )
         if not accelerate:
             return
         if weights is not None:
             raise InputError("accelerate=True is tuned to the network's W. Leave out weights=.")
-        if self._directed or self._weights.mass is not None:
-            kind = "a push-sum network" if self._directed else f"weights={self._weights.name!r}"
+        if self._directed:
             raise InputError(
-                f"accelerate=True needs a symmetric W to keep the mean, and that of {kind} is not. "
-                "Mix on a Network with the default method and weights."
+                "accelerate=True needs a symmetric W to keep the mean, and that of a push-sum "
+                "network is not. Mix on a Network with the default method."
             )
 
     def _gap(self) -> float:

@@ -165,7 +165,7 @@ def test_spellings_of_numbers_and_layouts(tmp_path, content, expected):
         ("id v w\n1 2 3\n2 3\n", ["line 3", "2 cells"]),
         ("id,v\n", ["no values"]),
         (b"\x80\x04\x95pickle", ["pickle"]),
-        (gzip.compress(b"id,v\n1,2\n2,3\n")[:-6], ["cut short"]),
+        (gzip.compress(b"id,v\n1,2\n2,3\n", mtime=0)[:-6], ["cut short"]),
     ],
 )
 def test_unclear_tables_are_refused(tmp_path, content, words):
