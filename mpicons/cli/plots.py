@@ -111,6 +111,7 @@ def plot_run(
 def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints, stat: str) -> None:
     """By step; `estimate` and `bound` are (steps, components), of which the first few are drawn."""
     steps = np.arange(1, len(rounds) + 1)
+    what = "Midrange of the nodes' values" if stat == "mean" else "The nodes' estimate"
     estimate, bound = _drawable(estimate), _drawable(bound)
     with figure(path, 9, 6.5) as drawn:
         top, middle, bottom = drawn.subplots(3, 1, sharex=True, height_ratios=[2, 1, 1])
@@ -118,7 +119,7 @@ def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints, stat: 
             top.plot(steps, midrange, linewidth=1)
             top.fill_between(steps, midrange - error, midrange + error, alpha=0.25, linewidth=0)
         top.set(
-            title=f"The nodes' estimate, with a band that holds the true {stat}",
+            title=f"{what}, with a band that holds the true {stat}",
             ylabel="estimate",
         )
         middle.plot(steps, bound.max(axis=1), linewidth=0.8)

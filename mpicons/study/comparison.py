@@ -154,11 +154,9 @@ class Comparison:
             result = _attempt(net, values, callback=callback, observer=trace, **options)
             seen = [part for part in net.graph.team.allgather(trace.errors) if part]
             errors = {done: max(part[done] for part in seen) for done in (seen or [{}])[0]}
-            return (
-                {0: truth.error(net, values)}
-                | errors
-                | {result.rounds: truth.error(net, result.values)}
-            )
+            errors[result.rounds] = truth.error(net, result.values)
+            later = {result.setup_rounds + done: error for done, error in errors.items()}
+            return {0: truth.error(net, values)} | later
 
 
 def _entry(net: MeasuredNetwork, contender: Contender, result: Result, error: float) -> Entry:

@@ -60,18 +60,21 @@ def test_each_line_is_what_a_run_of_that_method_gives(entries, more):
     ]
     found = entries("grid:6x7", "--values", "slope", *flags)
     assert {"plain", "two-tap", "auto"} <= set(found)
-    assert ("finite-time" in found) == ("link_failure" not in more)
+    for perfect in ("finite-time", "funnel", "tree"):
+        assert (perfect in found) == ("link_failure" not in more)
     for name, entry in found.items():
         if name == "finite-time":
             continue
-        result = average("grid:6x7", "slope", method=name.split(":")[0], **more)
-        assert entry["setup_rounds"] == result.estimation_rounds
-        assert entry["rounds"] + entry["setup_rounds"] == result.rounds
+        choice = {"weights": name} if name == "funnel" else {"method": name.split(":")[0]}
+        result = average("grid:6x7", "slope", **choice, **more)
+        spent = result.rounds + result.setup_rounds
+        assert entry["setup_rounds"] == result.estimation_rounds + result.setup_rounds
+        assert entry["rounds"] + entry["setup_rounds"] == spent
         assert entry["messages_per_node"] == result.messages_per_node
         assert entry["error"] == pytest.approx(abs(result.values - 5.5).max() / 11)
         assert entry["gain"] == found["plain"]["rounds"] / entry["rounds"]
         assert entry["central_setup"] == name.startswith("polyfilter")
-        whole = None if entry["central_setup"] else found["plain"]["rounds"] / result.rounds
+        whole = None if entry["central_setup"] else found["plain"]["rounds"] / spent
         assert entry["gain_with_setup"] == whole
 
 
