@@ -19,7 +19,7 @@ def frame_of(
     estimate: Any,
     bound: Any,
     *,
-    names: Sequence[Any] | None = None,
+    names: Sequence[Any] = (),
     component: Ints | None = None,
     step_rounds: Ints | None = None,
 ) -> Any:
@@ -46,7 +46,7 @@ def frame_of(
         }
     shape = values.shape[node_axis + 1 :]
     axes: list[Sequence[Any]] = [range(size) for size in shape]
-    if names is not None and shape == (len(names),):
+    if shape == (len(names),):
         axes = [names]
 
     blocks = {}

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self, Unpack
 
@@ -13,6 +14,7 @@ from mpicons.aggregates.base import Aggregate
 from mpicons.aggregates.mean import Mean
 from mpicons.arrays import Array, Floats
 from mpicons.distribute import values as forms
+from mpicons.distribute.labelled import column_names
 from mpicons.distribute.own_rows import OwnNodes
 from mpicons.distribute.set_up import set_up
 from mpicons.errors import InputError, counted, in_callers_words, warn
@@ -269,6 +271,12 @@ class Network(MixingOperations, Statistics):
         )
         return rows[:, 0] if rows.shape[1] == 2 else rows[:, :-1], rows[:, -1]
 
+    def _names_of(self, values: Any, columns: Sequence[str], weight_by: Any) -> tuple[Any, ...]:
+        """Collective. The names of the columns that rank 0 gave."""
+        graph = self._graph
+        chosen = () if columns is None else names_in(columns, "columns")
+        return graph.team.broadcast(chosen or column_names(values, graph.options.key, weight_by))
+
     def gather(self, rows: Any) -> Array:
         """Collective. Every rank's rows in the graph's node order, on every rank.
 
@@ -325,6 +333,8 @@ class Network(MixingOperations, Statistics):
             monitors = Monitors(callback, observer)
             request = request_for(graph, aggregate, options, values, weight_by, monitors, tracking)
         result = result_of(request, self._solve(request, keywords), graph, self._labels)
+        if not tracking and (names := column_names(values, graph.options.key)):
+            result = replace(result, _names=names)
         if result.reason not in ("converged", "fixed-rounds"):
             raise NotConverged(result)
         return result
@@ -377,8 +387,12 @@ def average(
     """
     with Network(graph, comm=comm, **options) as net:
         rows, weights = net._scatter_with_weights(values, columns, weight_by)
+        names = net._names_of(values, columns, weight_by)
+
+        def whole(result: Result) -> Result:
+            return replace(with_rows(result, net.gather), _names=names)
+
         try:
-            result = net.average(rows, weight_by=weights, callback=callback)
+            return whole(net.average(rows, weight_by=weights, callback=callback))
         except NotConverged as missed:
-            raise NotConverged(with_rows(missed.result, net.gather)) from None
-        return with_rows(result, net.gather)
+            raise NotConverged(whole(missed.result)) from None

@@ -72,6 +72,8 @@ class Result:
     by_component: Components | None = field(repr=False)
     step_rounds: Ints | None = field(repr=False)
     """For `track`, the rounds of each step; and how each ended, which may be `no-reading`."""
+    _names: tuple[Any, ...] = field(repr=False, default=())
+    """Of the columns, if the values came with any."""
     step_reasons: tuple[str, ...] | None = field(repr=False)
 
     @property
@@ -82,7 +84,9 @@ class Result:
         """A DataFrame of the values, estimate and bound, by node or by step and node."""
         component = self.by_component.of_node if self.by_component else None
         found = self.labels, self.values, self.estimate, self.bound
-        return frame_of(*found, component=component, step_rounds=self.step_rounds)
+        return frame_of(
+            *found, names=self._names, component=component, step_rounds=self.step_rounds
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

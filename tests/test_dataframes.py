@@ -69,3 +69,22 @@ def calls_on_ranks(comm):
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_networks_calls_take_all_the_rows_or_the_ranks_own(ranks):
     assert on_ranks(ranks, calls_on_ranks) == [[[1, 2, 3, 4]] * 5] * ranks
+
+
+def frames_of_results(comm):
+    table = TABLE.assign(size=[0, 1, 1, 2])
+    weighted = mpicons.average(NAMED, table, key="bus", weight_by="size", comm=comm)
+    chosen = mpicons.average(NAMED, table, key="bus", columns=["MVAr", "MW"], comm=comm)
+    with Network(NAMED, comm=comm) as net:
+        summed = net.sum(TABLE.set_index("bus"))
+    return [result.to_pandas()["value"] for result in (weighted, chosen, summed)]
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_results_come_back_under_their_labels_and_column_names(ranks):
+    wanted = [{"MW": 1.75, "MVAr": 17.5}, {"MVAr": 25, "MW": 2.5}, {"MW": 10, "MVAr": 100}]
+    for frames in on_ranks(ranks, frames_of_results):
+        assert list(frames[0].index) == list("abcd")
+        for frame, row in zip(frames, wanted):
+            assert list(frame.columns) == list(row)
+            np.testing.assert_allclose(frame, [list(row.values())] * len(frame), rtol=1e-6)

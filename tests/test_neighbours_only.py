@@ -15,6 +15,7 @@ CALLS = [
     {"link_failure": 0.1, "tol": 1e-3},
     {"packet_loss": 0.1, "tol": 0.1},
     {"rounds": 3},
+    {"method": "tree"},
 ]
 
 
@@ -50,7 +51,11 @@ def offences(comm, sabotage):
         for options in CALLS:
             net.average(values, callback=id, **options)
         net.spectrum()
-        net.maximum(values)
+        for statistic in (net.maximum, net.sum, net.variance):
+            statistic(values)
+        net.quantile(values, 0.5)
+        net.average(values, weight_by=abs(values))
+        net.mix(values)
         net.track([values, 2 * values], tol=1e-3)
         collectives = used - {"Send_init", "Recv_init"}
     assert len(adjacent) < comm.size - 1

@@ -53,6 +53,12 @@ def chosen_columns(frame: Any, key: Any, columns: Sequence[Any]) -> Any:
     return frame[list(columns)] if columns else frame
 
 
+def column_names(values: Any, *but: Any) -> tuple[Any, ...]:
+    """Those of a DataFrame, less any that `but` names."""
+    others = [name for name in but if isinstance(name, str)]
+    return tuple(name for name in values.columns if name not in others) if is_frame(values) else ()
+
+
 def goes_by_label(values: Any, zero_based: bool, n_ids: int) -> bool:
     """A DataFrame's default index holds labels only if it lists exactly the graph's own."""
     if not is_frame(values):

@@ -105,4 +105,4 @@ def test_parquet_that_cannot_be_read(pd, saved, tmp_path, monkeypatch):
     assert "damaged" in refusal(read_values, write(tmp_path, path.read_bytes()[:-9]), NODES)
     assert "no rows" in refusal(read_values, saved(pd.DataFrame({"v": []})), NODES)
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    assert "mpicons[parquet]" in refusal(read_values, path, NODES)
+    assert "pip install pyarrow" in refusal(read_values, path, NODES)

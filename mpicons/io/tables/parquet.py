@@ -81,7 +81,7 @@ def read_parquet(source: Source) -> Table:
         sample = list(_rows(source, arrow.slice(0, SAMPLE_ROWS), 1, []))
     except ImportError:
         raise source.error(
-            "reading Parquet needs pyarrow. Install it with: pip install 'mpicons[parquet]'"
+            "reading Parquet needs pyarrow. Run `pip install pyarrow` (the `parquet` extra)."
         ) from None
     except InputError:
         raise
