@@ -41,7 +41,7 @@ def first_of_run(ordered: Array) -> Flags:
     return first
 
 
-def distinct(values: Ints) -> Ints:
+def distinct(values: Array) -> Array:
     """The distinct values, ascending. Many times faster than `np.unique` on large integers."""
     ordered = np.sort(values)
     return ordered[first_of_run(ordered)]

@@ -64,7 +64,7 @@ def weights_and_masses(
     """W_ij for each entry, and each row's mass. An entry `climbs` by −1, 0 or 1 hops."""
     rows, n = run_numbers(indptr), len(hops)
     q, level = np.ones(n), np.ones(n)
-    for steep in np.unique(beta).tolist():
+    for steep in distinct(beta).tolist():
         nodes = np.flatnonzero(beta == steep)
         q[nodes] = theory.exp(-steep / 2)
         powers = np.cumprod([1.0] + [theory.exp(-steep / 2)] * (2 * int(hops[nodes].max())))

@@ -85,13 +85,18 @@ class Team:
         _sleep_until(self.comm.Ialltoall(addressed, expected))
         sends = [self._large.isend(p, rank) for rank, p in parcels.items() if rank != self.rank]
         arrived = {
-            rank: parcels[rank] if rank == self.rank else self._large.recv(source=rank)
+            rank: parcels[rank] if rank == self.rank else self._receive(rank)
             for rank in range(self.size)
             if expected[rank]
         }
         for send in sends:
             send.wait()
         return arrived
+
+    def _receive(self, rank: int) -> Any:
+        while not self.comm.Iprobe(source=rank):
+            os.sched_yield()  # a blocking receive would spin on the core that the sender needs
+        return self._large.recv(source=rank)
 
     def gather(self, item: T) -> list[T]:
         """Every rank's item on rank 0, and an empty list elsewhere."""
