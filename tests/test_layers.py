@@ -39,8 +39,6 @@ def test_each_layer_imports_only_those_before_it():
 def test_no_modules_import_in_a_circle():
     order = graphlib.TopologicalSorter()
     for module, (package, *name) in imports():
-        if module == ("io", "tables", "decimals") and name[-1:] == ["Table"]:
-            continue  # only for an annotation
         found = [tuple(path) for path in (name, name[:-1], [*name[:-1], "__init__"])]
         if package == "mpicons":
             order.add(module, next(path for path in found if path in MODULES))

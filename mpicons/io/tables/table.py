@@ -186,7 +186,15 @@ class Table:
 
     @cached_property
     def _decimals(self) -> Decimals:
-        return Decimals(self)
+        return Decimals(
+            told=self.source.decimal,
+            separator=self.separator,
+            sample=self.sample,
+            all_cells=lambda: self.all_cells,
+            remarks=self.remarks,
+            describe=self.describe,
+            error=self.error,
+        )
 
     def _cells(self, column: int) -> list[str]:
         """A column that is put to use, so that its formulas must have results."""
