@@ -247,35 +247,42 @@ class Network(MixingOperations, Statistics):
         attributes.
         """
         self._require_open()
-        graph, defaults = self._graph, Options(**self._defaults)
-        chosen = graph.team.agreed(lambda: () if columns is None else names_in(columns, "columns"))
-        rows, names, _ = forms.scatter(
-            graph, values, seed=defaults.seed, key=key, columns=chosen, gaps=gaps_of(defaults)
+        return self._scatter(values, self._column_choice(columns), key)
+
+    def _column_choice(self, columns: Sequence[str] | None) -> tuple[Any, ...]:
+        """Collective."""
+        return self._graph.team.agreed(
+            lambda: () if columns is None else names_in(columns, "columns")
         )
-        return forms.to_caller(graph, rows.reshape(-1) if len(names) == 1 else rows)
+
+    def _scatter(
+        self, values: Any, columns: Sequence[str], key: str | None = None, also: Sequence[str] = ()
+    ) -> Floats:
+        """Collective."""
+        graph, defaults = self._graph, Options(**self._defaults)
+        seed, gaps = defaults.seed, gaps_of(defaults)
+        rows, names, _ = forms.scatter(
+            graph, values, seed=seed, key=key, columns=columns, gaps=gaps, also=also
+        )
+        return forms.to_caller(graph, rows.reshape(-1) if len(names) == 1 and not also else rows)
 
     @in_callers_words()
     def _scatter_with_weights(
         self, values: Any, columns: Sequence[str], weight_by: Any
-    ) -> tuple[Floats, Floats | None]:
-        """Collective. Rank 0's count."""
-        graph = self._graph
-        name = graph.team.broadcast(
-            weight_by if isinstance(weight_by, str) else weight_by is not None
+    ) -> tuple[Floats, Floats | None, tuple[Any, ...]]:
+        """Collective. The rows, weights and names of columns. Only rank 0's arguments count."""
+        graph, chosen = self._graph, self._column_choice(columns)
+        weighting, names = graph.team.broadcast(
+            (
+                weight_by if isinstance(weight_by, str) else weight_by is not None,
+                chosen or column_names(values, graph.options.key, weight_by),
+            )
         )
-        if not isinstance(name, str):
-            return self.scatter(values, columns=columns), self.scatter(weight_by) if name else None
-        defaults, chosen = Options(**self._defaults), names_in(columns, "columns")
-        rows, _, _ = forms.scatter(
-            graph, values, seed=defaults.seed, columns=chosen, gaps=gaps_of(defaults), also=[name]
-        )
-        return rows[:, 0] if rows.shape[1] == 2 else rows[:, :-1], rows[:, -1]
-
-    def _names_of(self, values: Any, columns: Sequence[str], weight_by: Any) -> tuple[Any, ...]:
-        """Collective. The names of the columns that rank 0 gave."""
-        graph = self._graph
-        chosen = () if columns is None else names_in(columns, "columns")
-        return graph.team.broadcast(chosen or column_names(values, graph.options.key, weight_by))
+        if isinstance(weighting, str):
+            rows = self._scatter(values, chosen, also=[weighting])
+            return rows[:, 0] if rows.shape[1] == 2 else rows[:, :-1], rows[:, -1], names
+        rows = self._scatter(values, chosen)
+        return rows, self._scatter(weight_by, ()) if weighting else None, names
 
     def gather(self, rows: Any) -> Array:
         """Collective. Every rank's rows in the graph's node order, on every rank.
@@ -386,8 +393,7 @@ def average(
     True
     """
     with Network(graph, comm=comm, **options) as net:
-        rows, weights = net._scatter_with_weights(values, columns, weight_by)
-        names = net._names_of(values, columns, weight_by)
+        rows, weights, names = net._scatter_with_weights(values, columns, weight_by)
 
         def whole(result: Result) -> Result:
             return replace(with_rows(result, net.gather), _names=names)

@@ -72,9 +72,9 @@ class Result:
     by_component: Components | None = field(repr=False)
     step_rounds: Ints | None = field(repr=False)
     """For `track`, the rounds of each step; and how each ended, which may be `no-reading`."""
+    step_reasons: tuple[str, ...] | None = field(repr=False)
     _names: tuple[Any, ...] = field(repr=False, default=())
     """Of the columns, if the values came with any."""
-    step_reasons: tuple[str, ...] | None = field(repr=False)
 
     @property
     def converged(self) -> bool:

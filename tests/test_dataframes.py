@@ -88,3 +88,10 @@ def test_results_come_back_under_their_labels_and_column_names(ranks):
         for frame, row in zip(frames, wanted):
             assert list(frame.columns) == list(row)
             np.testing.assert_allclose(frame, [list(row.values())] * len(frame), rtol=1e-6)
+
+
+def test_weights_without_any_values_are_refused():
+    graph = nx.path_graph(3)
+    nx.set_node_attributes(graph, 2.0, "size")
+    with pytest.raises(InputError, match="values are empty"):
+        mpicons.average(graph, weight_by="size")

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpicons.arrays import EPSILON
 from mpicons.errors import InputError
 from mpicons.graph.rows import Rows
 from mpicons.study.modes import NOISE, Eigenproblem, factorise
 from mpicons.study.whole import symmetric_laplacian
 
-EPSILON = 2.0**-53
 _MARGINS = 0.998, 0.95, 0.5
 
 
