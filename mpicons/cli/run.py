@@ -1,22 +1,20 @@
 """Let every node of a graph learn the mean, or another statistic, to a certified bound."""
 
 import argparse
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from mpicons.aggregates import AGGREGATES, choose_aggregate
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
 from mpicons.cli.job import Job
+from mpicons.cli.output import write_result
 from mpicons.cli.readings import read_table
 from mpicons.cli.session import deferring, opened, timed, watched
-from mpicons.distribute.graph import DistributedGraph
 from mpicons.errors import InputError
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
 from mpicons.methods import SELECTIVE
-from mpicons.results import NotConverged, Result
+from mpicons.results import Result
 from mpicons.rounds.task import Progress
 from mpicons.wording import flag
 
@@ -44,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     groups.add_faults(parser)
     groups.add_checkpoints(parser)
     add = groups.add_output(parser).add_argument
-    add("--out", metavar="FILE", type=Path, help="each node's result, as .csv or .npz")
+    add("--out", metavar="FILE", type=Path, help="each node's result, as .csv, .npz or .npy")
     add("--trace", metavar="FILE.csv", type=Path, help="the spread and the bound at each check")
     add(
         "--plot",
@@ -53,40 +51,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="convergence and the network, as .png, .pdf or .svg",
     )
     add("--positions", metavar="X,Y", help="columns of the values that place the nodes in the plot")
-
-
-def _write(
-    path: Path,
-    graph: DistributedGraph,
-    result: Result,
-    stat: str,
-    names: Sequence[str],
-    missed: NotConverged | None,
-) -> None:
-    where = graph.team, path, graph.block.ids
-    if path.suffix.lower() == ".csv":
-        if missed:
-            graph.team.on_root(lambda: files.mark(path, str(missed)))
-        files.write_csv(*where, graph.labels, result.values, names)
-        if not missed:
-            graph.team.on_root(lambda: files.mark(path, None))
-        return
-    by_node = {"node": graph.labels, "values": result.values}
-    answer: Any = result.by_component or result
-    if result.by_component:
-        by_node["component"] = result.by_component.of_node
-    facts = {name: getattr(result, name) for name in ("converged", "reason", "rounds", "method")}
-    files.write_npz(
-        *where,
-        by_node,
-        {
-            "stat": stat,
-            "columns": names,
-            "estimate": answer.estimate,
-            "bound": answer.bound,
-            **facts,
-        },
-    )
 
 
 def _describe_values(arguments: argparse.Namespace) -> str:
@@ -115,7 +79,9 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
     for name in () if aggregate.averages else _ONLY_FOR_AVERAGES:
         if getattr(arguments, name) is not None:
             raise InputError(f"{flag(name)} does not work with --stat {stat}. Leave it out.")
-    groups.check_outputs(team, arguments, out=(".csv", ".npz"), trace=(".csv",), plot=ENDINGS)
+    groups.check_outputs(
+        team, arguments, out=(".csv", ".npz", ".npy"), trace=(".csv",), plot=ENDINGS
+    )
     seconds: dict[str, float] = {}
     unwritten: list[InputError] = []
     checks: list[Progress] = []
@@ -136,7 +102,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
         with timed(seconds, "writing"), deferring(unwritten):
             if result.reason != "checkpointed":
                 if arguments.out:
-                    _write(arguments.out, graph, result, stat, names, missed)
+                    write_result(arguments.out, graph, result, stat, names, missed)
                 if arguments.trace or arguments.plot:
                     checks = team.broadcast(checks, graph.first_worker)
                 if arguments.trace:

@@ -124,6 +124,14 @@ def _npy_header(kind: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
     return header.getvalue()
 
 
+def write_npy(team: Team, path: Path, ids: Ints, values: Floats) -> None:
+    """Collective. The values alone, in node order: (nodes,), or (nodes, columns) if several."""
+    stream, total, width = _Stream(team, ids, path), sum(team.allgather(len(ids))), values.shape[1]
+    with stream.opened(lambda: replacing(path)) as file:
+        stream.write(file, _npy_header(values.dtype, (total,) if width == 1 else (total, width)))
+        stream.send(file, np.ndarray.tobytes, width, values)
+
+
 @dataclass(frozen=True)
 class _Texts:
     """The lengths of the texts in an array."""
