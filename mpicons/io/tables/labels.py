@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,32 @@ from mpicons.arrays import Array, Ints, distinct, find, object_array
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _DECIMAL = re.compile(r"-?(?:0|[1-9][0-9]{0,30})[.,][0-9]{1,30}(?:[eE][+-][0-9]{2})?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'’ \u00a0\u202f])[0-9]{3}(\1[0-9]{3}){0,4}")
+_NUMBER_LINE = re.compile(rf"\n(?:{_INTEGER.pattern}|{_DECIMAL.pattern})\n")
+
+
+@dataclass(frozen=True)
+class Numbered:
+    """(rows, columns) of labels, held as numbers. Indexing gives the labels themselves."""
+
+    labels: Array
+    """The distinct ones, in the order of `number_labels`."""
+    ids: Ints
+    """(columns, rows): the position of each cell's label."""
+
+    @classmethod
+    def of(cls, cells: Array) -> "Numbered":
+        labels, ids = number_labels(cells.T.ravel())
+        return cls(labels, ids.reshape(cells.shape[::-1]))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.labels.dtype
+
+    def __len__(self) -> int:
+        return self.ids.shape[1]
+
+    def __getitem__(self, where: Any) -> Array:
+        return self.labels[self.ids.T[where]]
 
 
 def is_integer(text: str) -> bool:
@@ -81,6 +109,18 @@ def number_labels(ends: Array) -> tuple[Array, Ints]:
     )
     places = {text: place for place, text in enumerate(texts)}
     return object_array(texts), np.fromiter(map(places.__getitem__, ends), np.int64, len(ends))
+
+
+def number_texts(texts: list[str], positions: Ints) -> tuple[Array, Ints]:
+    """`number_labels` of `cell_labels`, for cells given as positions in distinct sorted texts."""
+    cells, lines = list(map(str.strip, texts)), "\n".join(["", *texts, ""])
+    if cells == texts and _look(lines) == lines and not _NUMBER_LINE.search(lines):
+        return object_array(texts), positions
+    first = np.full(len(texts), len(positions))
+    np.minimum.at(first, positions, np.arange(len(positions)))
+    met = np.argsort(first)  # of two spellings of a label, the first in the file stands
+    labels, ids = number_labels(cell_labels([cells[i] for i in met.tolist()]))
+    return labels, ids[np.argsort(met)][positions]
 
 
 def first_repeat(items: Array) -> tuple[int, int] | None:

@@ -34,7 +34,7 @@ _AXES = {
 
 def folded(name: str) -> str:
     """A name without regard to letter case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", "").split())
 
 
 def _bare(name: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mpicons.io.tables import bulk, precision
 from mpicons.io.tables.cells import RECALCULATE, Stale, Stored, require_calculated
 from mpicons.io.tables.decimals import Decimals
 from mpicons.io.tables.dialect import ALIGNED, SPACES, WHOLE_LINE, Row, split_line
-from mpicons.io.tables.labels import cell_labels, is_integer
+from mpicons.io.tables.labels import Numbered, cell_labels, is_integer, number_texts
 from mpicons.io.tables.names import pick
 from mpicons.io.tables.numbers import mostly_numbers
 from mpicons.io.tables.source import Source, shown
@@ -20,6 +21,8 @@ from mpicons.io.tables.source import Source, shown
 Comments = list[tuple[int, str]]
 Scan = Callable[[int, Comments], Iterable[Row]]  # the rows from a line on; it adds to the comments
 BULK_BYTES = 2**15  # smaller files are read cell by cell
+ARROW_BYTES = 2**20  # smaller files do not repay the import of pyarrow
+_ARROW_COLUMNS = 200  # it is slow on wider tables
 _NO_DATA = "there is a header but no data. Add the rows, or copy the file again."
 _STALE = "took saved results of formulas that the workbook marks as out of date"
 
@@ -112,10 +115,25 @@ class Table:
 
     def labels(self, columns: Sequence[int], *, complete: bool = True) -> Array:
         """(rows, columns) of node labels. Empty cells are refused if they must be `complete`."""
+        found = self._labels(columns, complete)
+        return found[:] if isinstance(found, Numbered) else found
+
+    def numbered(self, columns: Sequence[int]) -> Numbered:
+        """The same, as positions among the distinct labels."""
+        found = self._labels(columns, complete=True)
+        return found if isinstance(found, Numbered) else Numbered.of(found)
+
+    def _labels(self, columns: Sequence[int], complete: bool) -> Array | Numbered:
         if all(is_integer(cell) for column in columns for cell in self.preview(column)):
             parsed = self._parse(columns, bulk.INTEGER)
             if parsed is not None:
                 return parsed
+        if self._split is not None:
+            from mpicons.io.tables.arrow import number_cells
+
+            labels, ids = number_texts(*number_cells([self._split[i] for i in columns]))
+            if not (complete and labels.dtype == object and "" in labels):
+                return Numbered(labels, ids.reshape(len(columns), -1))
         cells: list[str] = []
         for column in columns:
             texts = self.texts(column)
@@ -143,7 +161,7 @@ class Table:
     ) -> bool:
         """Has a cell more digits than its float? `numbers` are those of the `rows`, or of all."""
         chosen = slice(None) if rows is None else list(rows)
-        if "_body" not in vars(self):  # the numbers were parsed in bulk, so they are plain
+        if not vars(self).keys() & {"_body", "_split"}:  # the numbers are plain, as NumPy took them
             if not precision.has_long_numbers(self.source.data):
                 return False
             cells = self._parse(columns, precision.CELL)
@@ -185,6 +203,21 @@ class Table:
         return None if self._decimals.points_in_doubt and data.find(b".", start) >= 0 else start
 
     @cached_property
+    def _split(self) -> list[Any] | None:
+        """Arrow's columns, if there are many rows and nothing calls for the careful reader."""
+        regular = self.sample and self.to_the_end and not self.margin
+        if self.separator in (None, ALIGNED, WHOLE_LINE) or not regular:
+            return None
+        if len(self.source.data) < ARROW_BYTES or self.width > _ARROW_COLUMNS:
+            return None
+        try:
+            from mpicons.io.tables.arrow import split_columns
+        except ImportError:
+            return None
+        text = memoryview(self.source.data)[self.source.offset_of(self.sample[0][0]) :]
+        return split_columns(text, str(self.separator), self.width, self.header and self.header[1])
+
+    @cached_property
     def _decimals(self) -> Decimals:
         return Decimals(
             told=self.source.decimal,
@@ -198,6 +231,8 @@ class Table:
 
     def _cells(self, column: int) -> list[str]:
         """A column that is put to use, so that its formulas must have results."""
+        if self._split is not None:
+            return list(map(str.strip, self._split[column].to_pylist()))
         cells = self.all_cells[column :: self.width]
         if self.separator is None:
             require_calculated(self.source, cells, self._body[0])

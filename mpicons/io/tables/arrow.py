@@ -1,0 +1,84 @@
+"""Arrow's CSV reader, for large tables with text in them.
+
+It is given only text that a grammar shows it will split as `dialect.split_rows` does: no comments,
+stray quotes, or cells of several lines. The cells keep the spaces around them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute, csv
+
+from mpicons.arrays import Array, Ints
+from mpicons.io.tables.dialect import SPACES
+
+_BLANK = r"\s\x0b\x1c-\x1f\x85\p{Z}"  # in RE2's syntax, all that Python strips
+_IN_QUOTES = r'(?:[^"\n]|"")*'
+
+
+def _grammar(separator: str) -> str:
+    """Lines that are empty, or whose first cell is neither empty nor the start of a comment."""
+    quoted, ending = f'"[^{_BLANK}"]{_IN_QUOTES}"', ""
+    if separator == SPACES:
+        stops, ending = _BLANK + '"', r"(?: \{\})?"  # as networkx writes an edge without data
+        further = f"[^{stops}#%{{][^{stops}]*|{quoted}"
+    else:
+        stops = r'\n"' + separator
+        further = f'[^{stops}]*|"{_IN_QUOTES}"'
+    first = f"/?[^{_BLANK}{stops}#%{{/][^{stops}]*|{quoted}"
+    row = f"(?:{first})(?:[{separator}](?:{further}))*{ending}"
+    return rf"\A(?:(?:{row})?\n)*(?:{row})?\z"
+
+
+def _as_cell(text: memoryview) -> Any:
+    """Here and below, `pa.array` and `to_numpy` would spend time importing pandas."""
+    bounds = pa.py_buffer(np.array([0, len(text)], np.int64))
+    return pa.Array.from_buffers(pa.large_string(), 1, [None, bounds, pa.py_buffer(text)])
+
+
+def _as_numpy(numbers: Any, kind: type) -> Array:
+    return np.frombuffer(numbers.buffers()[1], kind, numbers.offset + len(numbers))[
+        numbers.offset :
+    ]
+
+
+def split_columns(
+    text: memoryview, separator: str, width: int, header: Sequence[str] | None
+) -> list[Any] | None:
+    """The columns of UTF-8 text; None if a row needs care, as one that repeats the header does."""
+    if not compute.match_substring_regex(_as_cell(text), _grammar(separator))[0].as_py():
+        return None
+    names = list(map(str, range(width)))
+    kinds = dict.fromkeys(names, pa.string() if len(text) < 2**30 else pa.large_string())
+    try:
+        columns = csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text)),
+            csv.ReadOptions(use_threads=False, column_names=names),
+            csv.ParseOptions(delimiter=separator),
+            csv.ConvertOptions(check_utf8=False, column_types=kinds),
+        ).columns
+    except pa.ArrowInvalid:  # a row of another width, or a huge one
+        return None
+    return None if header and _has_row(columns, header) else columns
+
+
+def _has_row(columns: Sequence[Any], row: Sequence[str]) -> bool:
+    for column, cell in enumerate(row):
+        chosen = compute.match_substring(columns[column], cell)
+        columns = [cells.filter(chosen) for cells in columns]
+    found = zip(*(cells.to_pylist() for cells in columns))
+    return any([cell.strip() for cell in cells] == row for cells in found)
+
+
+def number_cells(columns: Sequence[Any]) -> tuple[list[str], Ints]:
+    """The distinct cells in sorted order, and the position of each cell, column after column."""
+    cells = pa.chunked_array([chunk for column in columns for chunk in column.chunks])
+    chunks = cells.dictionary_encode().chunks
+    texts = chunks[-1].dictionary  # which all the chunks share
+    order = compute.sort_indices(texts)
+    places = np.empty(len(texts), np.int32)
+    places[_as_numpy(order, np.int64)] = np.arange(len(texts))
+    positions = [places.take(_as_numpy(chunk.indices, np.int32)) for chunk in chunks]
+    return texts.take(order).to_pylist(), np.concatenate(positions, dtype=np.int64)
