@@ -42,8 +42,13 @@ class RunKeywords(TypedDict, total=False):
     normalize_every: int | None
     taps: int | None
     agreement: Literal["rank", "node"] | None
-    link_failure: float | None
-    packet_loss: float | None
+    link_failure: float | str | None
+    packet_loss: float | str | None
+    delay: int | None
+    sleep: float | None
+    contacts: str | os.PathLike[str] | None
+    on_fault: Literal["wait", "skip"] | None
+    bits: int | None
     missing: Literal["refuse", "skip", "zero", "hold"] | None
     missing_value: float | None
     checkpoint: str | os.PathLike[str] | None

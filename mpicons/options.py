@@ -27,12 +27,16 @@ class Range:
     """Which will do in the place of a number."""
     several: bool = False
     """A number for each column will do too."""
+    by_link: bool = False
+    """The name of a column of the edge table will do too."""
 
 
 _TINY, _BELOW_ONE = math.ulp(0.0), 1 - 2.0**-53
 _FROM_ZERO = Range(int, 0, 2**60, "a whole number from 0 up")
 _FROM_ONE = Range(int, 1, 2**60, "a whole number from 1 up")
 _PROBABILITY = Range(float, 0, _BELOW_ONE, "a probability from 0 to below 1")
+_RATE = replace(_PROBABILITY, by_link=True)
+FULL_BITS = 64
 
 
 class Option(NamedTuple):
@@ -44,7 +48,7 @@ class Option(NamedTuple):
     def checked(self, name: str, value: Any) -> Any:
         accepts = self.accepts
         if isinstance(accepts, Range):
-            if isinstance(value, str) and value in accepts.words:
+            if isinstance(value, str) and (value in accepts.words or (value and accepts.by_link)):
                 return value
             if accepts.several and np.ndim(value) and np.size(value):
                 one = self._replace(accepts=replace(accepts, several=False))
@@ -200,11 +204,32 @@ class Options:
         ("rank", "node"),
         "rank",
     )
-    link_failure: float | None = option(
-        "P", "each link is down in each round with this chance", _PROBABILITY
+    link_failure: float | str | None = option(
+        "P|COLUMN", "each link is down in each slot with this chance", _RATE
     )
-    packet_loss: float | None = option(
-        "P", "each message is lost with this chance (push-sum)", _PROBABILITY
+    packet_loss: float | str | None = option(
+        "P|COLUMN", "each message is lost with this chance; alone, it selects push-sum", _RATE
+    )
+    delay: int | None = option(
+        "SLOTS",
+        "each message takes from 0 to this many slots more",
+        Range(int, 0, 10**6, "a whole number of slots, from 0 to a million"),
+    )
+    sleep: float | None = option(
+        "P", "each radio is off in each slot with this chance", _PROBABILITY
+    )
+    contacts: str | os.PathLike[str] | None = option(
+        "FILE", "a table of time,i,j: a link exists only at its times"
+    )
+    on_fault: str | None = option(
+        "wait|skip",
+        "wait for a missing message, which keeps the acceleration, or go on without it",
+        ("wait", "skip"),
+    )
+    bits: int | None = option(
+        "B",
+        f"send each value in this many bits ({FULL_BITS})",
+        Range(int, 5, FULL_BITS, f"a whole number from 5 to {FULL_BITS}"),
     )
     missing: str = option(
         "refuse|skip|zero|hold",
@@ -249,6 +274,11 @@ class Options:
         """Held above the smallest gap that float64 can tune to."""
         gap = self.gap if self.lambda2 is None else 1 - self.lambda2
         return gap and max(gap, theory.SMALLEST_GAP)
+
+    @property
+    def short_bits(self) -> int | None:
+        """`bits`, if they are fewer than a value has anyway."""
+        return None if self.bits == FULL_BITS else self.bits
 
     @property
     def predictor(self) -> tuple[float, float]:

@@ -63,6 +63,11 @@ class Result:
     messages_per_node: float = field(repr=False)
     """What the average node of a physical network would send: one for each link and round. NaN
     for an extreme that the ranks found among themselves, which takes no rounds."""
+    slots: int = field(repr=False, default=0)
+    """The time that a physical network would take: `rounds`, or more if nodes wait. Under
+    `agreement="node"` it takes in `setup_rounds`."""
+    radio: dict[str, dict[str, float]] = field(repr=False, default_factory=dict)
+    """`broadcasts`, `unicasts` and `bits` sent, each as the `mean` and the `max` over the nodes."""
     diameter_bound: int | None = field(repr=False)
     """The rounds that a flood takes, under `agreement="node"`."""
     resumed_at: int | None = field(repr=False)
@@ -166,6 +171,8 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
     sent = outcome.rounds * links
     if findings.tree_passes:  # one message up each link of the tree, and one down
         sent = findings.tree_passes * 2 * (graph.n_nodes - len(graph.sizes))
+    if outcome.waited and request.aggregate.averages:
+        sent = outcome.cost.radio["unicasts"]["mean"] * graph.n_nodes
     by_component = None
     if component is not None:
         by_component = Components(
@@ -196,6 +203,8 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
         messages=outcome.messages,
         bytes=outcome.bytes,
         messages_per_node=sent / graph.n_nodes,
+        slots=outcome.cost.slots,
+        radio=outcome.cost.radio,
         diameter_bound=outcome.diameter_bound,
         resumed_at=outcome.resumed_at,
         seconds=outcome.seconds,

@@ -20,6 +20,9 @@ class Purpose(IntEnum):
     ESTIMATE = 3
     FAULTS = 4
     THRESHOLDS = 5
+    RADIO = 6
+    NODE_DRAWS = 7
+    LINK_DRAWS = 8
 
 
 def mix(words: Array) -> Array:

@@ -23,6 +23,7 @@ _WORDS = {
     "|matpower|gexf|adjacency-list",
     "method": "auto|two-tap|plain|polyfilter|push-sum|tree",
     "missing": "refuse|skip|zero|hold",
+    "on-fault": "wait|skip",
     "stat": "mean|sum|count|variance|std|median|min|max",
     "weights": "metropolis|max-degree|lazy|funnel|best-constant|optimal",
 }

@@ -138,7 +138,7 @@ def test_a_slight_asymmetry_is_removed_and_reported():
         ([1, 2, 3], {"theta": (0, 1)}, "sum above 1"),
         ([1, 2, 3], {"method": "twotap"}, "Did you mean 'two-tap'"),
         ([1, 2, 3], {"method": "plain", "taps": 3}, "taps= does not work with the method plain"),
-        ([1, 2, 3], {"link_failure": 0.1, "packet_loss": 0.1}, "link_failure= does not work"),
+        ([1, 2, 3], {"link_failure": 0.1, "method": "push-sum"}, "link_failure= does not work"),
         ([1, 2, 3], {"gap": 0.1, "power_rounds": 5}, "leave out power_rounds="),
         ([1, 2, 3], {"time_limit": 5}, "Add checkpoint=DIR"),
     ],

@@ -8,7 +8,7 @@ from typing import Any
 from mpicons.errors import InputError
 from mpicons.graph.generators import FORMS
 from mpicons.io.atomic import require_writable
-from mpicons.links import LINK_MODELS
+from mpicons.links import RADIO_OPTIONS
 from mpicons.methods import METHODS, SELECTIVE
 from mpicons.options import GRAPH_OPTIONS, RUN_OPTIONS, Range
 from mpicons.parallel.team import Team
@@ -42,6 +42,14 @@ def _or_word(words: tuple[str, ...]) -> Any:
     return number if words else float
 
 
+def rate(text: str) -> float | str:
+    """A number, or else the name of a column."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def add_options(group: Any, *names: str, **helps: str) -> None:
     """Flags for the library's options. Those named by keyword get another line of help."""
     for name in (*names, *helps):
@@ -51,6 +59,8 @@ def add_options(group: Any, *names: str, **helps: str) -> None:
             form["type"] = count if accepts.kind is int else _or_word(accepts.words)
             if accepts.several:
                 form["type"] = numbers
+            elif accepts.by_link:
+                form["type"] = rate
         elif name == "more_edges":
             form["action"] = "append"
         elif accepts is bool:
@@ -102,11 +112,11 @@ def add_method(parser: Parser, choose: bool = True) -> None:
     if choose:
         listed = "; ".join(f"{name}: {method.summary}" for name, method in METHODS.items())
         add_options(group, method=f"{listed} ({_OPTIONS['method'].help})")
-    add_options(group, *(name for name in _OPTIONS if name in {*SELECTIVE} - {*LINK_MODELS}))
+    add_options(group, *(name for name in _OPTIONS if name in {*SELECTIVE} - {*RADIO_OPTIONS}))
 
 
 def add_faults(parser: Parser) -> None:
-    add_options(parser.add_argument_group("simulated faults"), *LINK_MODELS, "two_way")
+    add_options(parser.add_argument_group("simulated radios"), *RADIO_OPTIONS, "two_way")
 
 
 def add_checkpoints(parser: Parser) -> None:
@@ -134,7 +144,8 @@ def check_outputs(team: Team, arguments: argparse.Namespace, **endings: Sequence
     def check() -> None:
         if arguments.key and not (arguments.values or arguments.radius):
             raise InputError("--key names a column of the --values file. Add one, or leave it out.")
-        given = (getattr(arguments, name, None) for name in ("graph", "values", "weights"))
+        inputs = "graph", "values", "weights", "contacts", "events"
+        given = (getattr(arguments, name, None) for name in inputs)
         taken = [Path(text) for text in given if text]
         for name, allowed in endings.items():
             if (path := getattr(arguments, name)) is None:

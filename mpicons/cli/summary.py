@@ -61,7 +61,7 @@ def run_report(
     copied = (
         "method", "converged", "reason", "rounds", "setup_rounds", "estimation_rounds",
         "agreements", "gap_used", "lambda2", "alpha", "diameter_bound", "resumed_at", "messages",
-        "bytes", "messages_per_node",
+        "bytes", "messages_per_node", "slots", "radio",
     )  # fmt: skip
     return {
         **network_report(net),

@@ -10,6 +10,7 @@ import numpy as np
 
 from mpicons.arrays import Flags, Floats, Ints, both_signs, run_numbers
 from mpicons.graph.block import Block
+from mpicons.options import FULL_BITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,10 @@ class Kernel(ABC):
     @abstractmethod
     def pack(self, messages: Floats) -> None:
         """Write what the neighbour ranks need, a row for each of `block.send_rows`."""
+
+    def payloads(self, rounds: int) -> list[tuple[int, int]]:
+        """What a real node would send in the next rounds: how many messages, of how many bits."""
+        return [(rounds, FULL_BITS * self.width)]
 
     def interior(self, batch: Batch) -> None:  # noqa: B027
         """Do whatever part of the batch can be done while the first messages travel."""

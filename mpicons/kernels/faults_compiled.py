@@ -1,7 +1,5 @@
 """The compiled steps of `faults.py`. Each does the rounds from `start` to `stop`."""
 
-from typing import Any
-
 import numpy as np
 
 from mpicons.arrays import Array, Flags, Floats, Ints
@@ -9,15 +7,15 @@ from mpicons.kernels.jit import compiled
 from mpicons.seeded import FIRST_FACTOR, GOLDEN, SECOND_FACTOR
 
 
-@compiled("void(uint64[::1], uint64[::1], uint64, boolean[:, ::1])")
-def draws_reach(salts: Array, keys: Array, threshold: Any, reached: Flags) -> None:
+@compiled("void(uint64[::1], uint64[::1], uint64[::1], boolean[:, ::1])")
+def draws_reach(salts: Array, keys: Array, thresholds: Array, reached: Flags) -> None:
     """`seeded.mix(salt + key) >= threshold`, for each salt and key."""
     for turn in range(len(salts)):
         for entry in range(len(keys)):
             z = keys[entry] + salts[turn] + GOLDEN
             z = (z ^ z >> np.uint64(30)) * FIRST_FACTOR
             z = (z ^ z >> np.uint64(27)) * SECOND_FACTOR
-            reached[turn, entry] = z ^ z >> np.uint64(31) >= threshold
+            reached[turn, entry] = z ^ z >> np.uint64(31) >= thresholds[entry]
 
 
 @compiled(

@@ -1,18 +1,29 @@
-"""Link models: which messages arrive in which round. They know nothing of methods."""
+"""Link models: which messages arrive when. They know nothing of methods."""
 
-from mpicons.graph.block import Block
-from mpicons.links.base import LinkModel
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.links.base import Fault, LinkModel
 from mpicons.links.independent import FailingLinks, LostMessages
 from mpicons.options import Options
+
+FAULTS = {
+    "packet_loss": Fault.MESSAGE_LOST,
+    "link_failure": Fault.LINK_DOWN,
+    "contacts": Fault.LINK_DOWN,
+    "delay": Fault.MESSAGE_LATE,
+    "sleep": Fault.ASLEEP,
+}
+"""By the option that switches each on. Nodes can wait out any mix of them: see `waiting.py`."""
+RADIO_OPTIONS = (*FAULTS, "on_fault", "bits")
 
 LINK_MODELS: dict[str, type[LinkModel]] = {
     model.option: model for model in (LostMessages, FailingLinks)
 }
-"""By the option that switches each on."""
+"""For nodes that go on without a missing message."""
 
 
-def choose_links(block: Block, options: Options) -> LinkModel:
+def choose_links(graph: DistributedGraph, options: Options) -> LinkModel:
+    """Neighbor-collective."""
     for name in options.given(*LINK_MODELS):
         if setting := getattr(options, name):
-            return LINK_MODELS[name](block, setting, options.seed)
-    return LinkModel(block, 0.0, 0)
+            return LINK_MODELS[name].of(graph, setting, options.seed)
+    return LinkModel(graph.block, 0.0, 0)

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mpicons.arrays import Flags
+from mpicons.distribute.graph import DistributedGraph
 from mpicons.graph.block import Block
+from mpicons.links.rates import Rates, rates_of
 
 
 class Fault(Enum):
@@ -17,9 +19,12 @@ class Fault(Enum):
     """The link fails in both directions at once, and both ends know."""
     MESSAGE_LOST = auto()
     """One direction fails, unknown to the sender."""
+    MESSAGE_LATE = auto()
+    ASLEEP = auto()
+    """A node neither sends nor hears."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LinkModel:
     option: ClassVar[str]
     fault: ClassVar[Fault]
@@ -28,6 +33,18 @@ class LinkModel:
     chance: float
     """The share of messages that do not arrive, in the long run."""
     seed: int
+    rates: Rates | None = None
+    """By link, of which `chance` is the mean."""
+
+    @classmethod
+    def of(cls, graph: DistributedGraph, setting: Any, seed: int) -> Self:
+        """Neighbor-collective. From the value of its option."""
+        rates = rates_of(graph, cls.option, setting)
+        return cls(graph.block, rates.mean, seed, rates)
+
+    @property
+    def worst_chance(self) -> float:
+        return self.rates.worst if self.rates else self.chance
 
     def delivered(self, first_round: int, rounds: int, compiled: bool) -> Flags:
         """(rounds, entries): whether each neighbour's message arrives. Empty if they all do.

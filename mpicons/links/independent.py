@@ -1,4 +1,4 @@
-"""Faults that strike each link in each round with the same chance, independently."""
+"""Faults that strike each link in each round with its own chance, independently."""
 
 from functools import cached_property
 
@@ -18,15 +18,19 @@ class _Independent(LinkModel):
         link = seeded.mix(here) + there.astype(np.uint64)
         return seeded.draw(self.seed, seeded.Purpose.FAULTS, link)
 
+    @cached_property
+    def _thresholds(self) -> Array:
+        chance = self.rates.incoming if self.rates else self.chance
+        return np.full(len(self._keys), chance * 2.0**64).astype(np.uint64)
+
     def delivered(self, first_round: int, rounds: int, compiled: bool) -> Flags:
-        threshold = np.uint64(int(self.chance * 2**64))
         salts = np.arange(first_round, first_round + rounds, dtype=np.uint64) * seeded.GOLDEN
         if not compiled:
-            return seeded.mix(salts[:, None] + self._keys) >= threshold
+            return seeded.mix(salts[:, None] + self._keys) >= self._thresholds
         from mpicons.kernels.faults_compiled import draws_reach
 
         delivered = np.empty((rounds, len(self._keys)), bool)
-        draws_reach(salts, self._keys, threshold, delivered)
+        draws_reach(salts, self._keys, self._thresholds, delivered)
         return delivered
 
 

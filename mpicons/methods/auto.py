@@ -21,7 +21,7 @@ class Auto(Method):
 
     name = "auto"
     summary = "learns the gap as it averages"
-    tunings = ("lambda2", "gap")
+    tunings = ("lambda2", "gap", "bits")
     bears = (Fault.LINK_DOWN,)
     momentum = True
     learns = True

@@ -47,6 +47,8 @@ class Method(ABC):
     tunings: ClassVar[tuple[str, ...]] = ()
     """The options that it takes and other methods may not."""
     bears: ClassVar[tuple[Fault, ...]] = ()
+    """Without waiting for what is missing."""
+    can_wait: ClassVar[bool] = True
     directed: ClassVar[bool] = False
     """It keeps the direction of links, and does not use W."""
     central: ClassVar[bool] = False
@@ -93,7 +95,7 @@ class Method(ABC):
         """For each component, the rounds without progress that count as a stall: several times
         what the slowest graph of its size needs.
         """
-        return (1000 + 1 / self.weights.least_gap / 8) / (1 - links.chance)
+        return (1000 + 1 / self.weights.least_gap / 8) / (1 - links.worst_chance)
 
     def roundings(self, component: int, rounds: int, lag: int, amplification: float) -> float:
         """How many roundings' worth the mean is taken to drift. This is a model, not a proof.

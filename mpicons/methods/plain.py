@@ -11,6 +11,7 @@ from mpicons.options import Options
 class Plain(Method):
     name = "plain"
     summary = "x ← Wx"
+    tunings = ("bits",)
     bears = (Fault.LINK_DOWN,)
     masses = True
 

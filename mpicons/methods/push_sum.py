@@ -25,6 +25,7 @@ class PushSum(Method):
     name = "push-sum"
     summary = "for one-way links and lost messages"
     bears = (Fault.MESSAGE_LOST,)
+    can_wait = False
     directed = True
 
     def update(self, links: LinkModel) -> Update:

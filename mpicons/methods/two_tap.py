@@ -14,7 +14,7 @@ from mpicons.options import Options
 class TwoTap(Method):
     name = "two-tap"
     summary = "the paper's scheme"
-    tunings = ("theta", "power_rounds", "normalize_every", "lambda2", "gap")
+    tunings = ("theta", "power_rounds", "normalize_every", "lambda2", "gap", "bits")
     bears = (Fault.LINK_DOWN,)
     momentum = True
     estimate = PowerIteration

@@ -79,7 +79,7 @@ class Halo:
 
     def __init__(self, team: Team, ranks: list[int], n_send: Ints, n_receive: Ints) -> None:
         """Collective. For each neighbour rank, the number of nodes to send and to receive."""
-        self._comm = team.comm
+        self._comm, self._rank, self._size = team.comm, team.rank, team.size
         self.neighbor_ranks = ranks
         self._sends, self._receives = _runs(n_send), _runs(n_receive)
         plans = team.allgather((list(ranks), int(n_send.sum())))
@@ -142,6 +142,12 @@ class Halo:
         self.messages += self._diameter * self._flood_links
         self.bytes += self._diameter * self._flood_links * mine.size * 8
         return best.reshape(mine.shape).copy()
+
+    def everyones(self, mine: Floats) -> Floats:
+        """Neighbor-collective. Each rank's few numbers as a row, on all, by the same flood."""
+        rows = np.full((self._size, len(mine)), -np.inf)
+        rows[self._rank] = mine
+        return self.maximum(rows)
 
     def close(self) -> None:
         while self._channels and not mpi().Is_finalized():

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from mpicons.arrays import Floats
+from mpicons.options import FULL_BITS
 from mpicons.rounds.flooding import DiameterSearch, Flood
 from mpicons.rounds.mixer import Mixer
 
@@ -99,7 +100,7 @@ class NodeAgreement(Agreement):
             self.mixer.flood(self.flood)
             if self._stops_after(hop, self.flood, None):
                 break  # the ranks find the same answer among themselves, and the hops count
-        self.mixer.rounds = end
+        self.mixer.spend(end - self.mixer.rounds, FULL_BITS * self.flood.width)
         return self.answer()
 
     def _stops_after(self, hops: int, flood: Flood, search: DiameterSearch | None) -> bool:
@@ -111,7 +112,7 @@ class NodeAgreement(Agreement):
         """The search outlasts the bound that it finds, so `flood` completes beside it."""
         graph = self.mixer.graph
         search = self._search or DiameterSearch(graph.block)
-        self.mixer.rounds += search.rounds
+        self.mixer.spend(search.rounds, FULL_BITS * (search.width + flood.width))
         while True:
             self.mixer.flood(search, flood)
             unsettled, depth = float(not search.settled), float(search.depth)

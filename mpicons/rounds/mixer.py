@@ -12,6 +12,8 @@ from mpicons.errors import require_choice
 from mpicons.kernels.availability import can_compile
 from mpicons.kernels.base import Batch, Kernel, Matrix, Update
 from mpicons.links.base import LinkModel
+from mpicons.options import FULL_BITS
+from mpicons.rounds.airtime import Airtime
 from mpicons.rounds.flooding import Flood
 
 # Work is counted in entries updated by one rank. NumPy gets through this many in about the time
@@ -41,6 +43,8 @@ class Mixer:
         """In the current call, with those that only carry a flood."""
         self.earlier_rounds = 0
         """In the calls before it, so that each call meets new faults."""
+        self.airtime = Airtime(graph, 0, False, None)
+        """Of the current call."""
         self.compile_seconds = 0.0
         self.compiled = "numba" in forced and "numpy" not in forced
         self._may_compile = not any(forced)
@@ -55,13 +59,19 @@ class Mixer:
         assert self._kernel is not None
         return self._kernel
 
-    def begin_call(self) -> None:
+    def begin_call(self, airtime: Airtime) -> None:
+        self.airtime = airtime
         self.earlier_rounds += self.rounds
         self.rounds = 0
         self.compile_seconds = 0.0
         self._calls += 1
         if self._kernel and self._entries * self._kernel.columns < SMALL_BLOCK:
             self._work = 0.0
+
+    def spend(self, rounds: int, payload: int) -> None:
+        """Neighbor-collective. Count rounds in which every node sends so many bits."""
+        self.rounds += rounds
+        self.airtime.spend(rounds, payload, self.compiled)
 
     def use(self, update: Update, matrix: Matrix, columns: int) -> Kernel:
         """Neighbor-collective. Ready a kernel, whose state the caller must set."""
@@ -87,7 +97,7 @@ class Mixer:
 
     def _compile_if_it_repays(self, rounds: int) -> None:
         work = self._entries * self.kernel.columns
-        self._work += rounds * (work + ROUND_OVERHEAD)
+        self._work += rounds * (work + ROUND_OVERHEAD) * (1 + self.airtime.work)
         looping = self._calls >= LOOP_CALLS and work >= SMALL_BLOCK
         if self._repays(self._work * (LOOP_FORESIGHT if looping else 1)):
             arrays = self.kernel.arrays()
@@ -106,12 +116,14 @@ class Mixer:
             by_time = max(4e8 / work, 64)  # shorter batches would lose the cache
         else:
             by_time = 4e7 / work
+        by_time /= 1 + self.airtime.work
         by_memory = 2**20 // self.graph.block.n_components
         return int(max(1, min(by_time, by_memory, 1024)))
 
     def longest_flood(self, flood: Flood) -> int:
         """Hops that take a fraction of a second."""
-        return int(max(1, 1e7 // ((self._entries + ROUND_OVERHEAD) * flood.width)))
+        work = (self._entries + ROUND_OVERHEAD) * (flood.width + self.airtime.work)
+        return int(max(1, 1e7 // work))
 
     def advance(self, a: Floats, b: Floats, links: LinkModel, flood: Flood | None) -> None:
         """Neighbor-collective. A round for each row of (a, b). A flood shares the messages."""
@@ -122,8 +134,9 @@ class Mixer:
             some = slice(first, first + at_once)
             rounds = len(a[some])
             delivered = links.delivered(self.earlier_rounds + self.rounds, rounds, self.compiled)
+            for count, bits in self.kernel.payloads(rounds):
+                self.spend(count, bits + (FULL_BITS * flood.width if flood else 0))
             self._run(Batch(a[some], b[some], delivered), flood)
-            self.rounds += rounds
 
     def _run(self, batch: Batch, flood: Flood | None) -> None:
         kernel, halo = self.kernel, self.graph.halo
@@ -147,8 +160,8 @@ class Mixer:
 
     def flood(self, *floods: Flood) -> None:
         """Neighbor-collective. A round in which the floods travel and the values stand still."""
-        self.rounds += 1
         ends = np.cumsum([flood.width for flood in floods])
+        self.spend(1, FULL_BITS * int(ends[-1]))
         channel = self.graph.halo.channel(int(ends[-1]), 1)
         for flood, end in zip(floods, ends):
             flood.pack(channel.outgoing[:, end - flood.width : end])

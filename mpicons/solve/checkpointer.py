@@ -119,7 +119,7 @@ def checkpointing(
         raise InputError(f"--checkpoint cannot be {place!r}. Name a folder.")
     folder, columns = Folder(Path(place)), request.values.shape[-1]
     numbers = graph.n_nodes * (request.values.size // graph.block.n_owned + 3 * columns)
-    if request.method.directed or options.given(*LINK_MODELS):
+    if request.method.directed or (options.given(*LINK_MODELS) and not request.waits):
         numbers += 2 * graph.n_edges * (columns + 1)
     with listening() as listener, contextlib.ExitStack() as stack:
         graph.workers.on_root(lambda: stack.enter_context(folder.locked()))

@@ -1,7 +1,7 @@
 """The one loop that runs every task, watches it, and saves it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Protocol, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from mpicons.arrays import Floats
 from mpicons.rounds.agreement import Agreement, NodeAgreement, SearchStopped
+from mpicons.rounds.airtime import AirtimeState
 from mpicons.rounds.flooding import DiameterSearch, Flood
 from mpicons.rounds.mixer import Mixer
 from mpicons.rounds.records import Json, decode, encode
@@ -41,6 +42,7 @@ class DriverState:
     task: Json | None
     search_rounds: int | None = None
     """In the place of a task: the search for the diameter had come this far."""
+    airtime: Json = field(kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,7 @@ class Driver:
         if self._saved is None or (rounds := self._saved.search_rounds) is None:
             return None
         self._mixer.earlier_rounds = self._saved.earlier_rounds
+        self._mixer.airtime.restore(AirtimeState(self._saved.airtime["first_slot"]), {})
         self._saved = None
         return DiameterSearch(self._mixer.graph.block, self._arrays.pop("search"), rounds)
 
@@ -116,6 +119,7 @@ class Driver:
         if len(self._finished) < len(saved.finished):
             return saved.finished[len(self._finished)], {}
         mixer.rounds, mixer.earlier_rounds = saved.rounds, saved.earlier_rounds
+        mixer.airtime.restore(decode(AirtimeState, saved.airtime), self._arrays)
         agreement.count, agreement.lag = saved.agreements, saved.lag
         if "flood" in self._arrays:
             agreement.flood = Flood(mixer.graph.block, self._arrays["flood"])
@@ -193,7 +197,8 @@ class Driver:
         stopping = action == Action.SAVE_AND_STOP
         if action and search:
             clock = self._mixer.rounds, self._mixer.earlier_rounds
-            state = encode(DriverState(*clock, 0, 0, [], None, search.rounds))
+            airtime = encode(self._mixer.airtime.state)
+            state = encode(DriverState(*clock, 0, 0, [], None, search.rounds, airtime=airtime))
             self._checkpoints.save(Snapshot(state, {"search": search.rows}, {}), stopping)
         return stopping
 
@@ -215,10 +220,11 @@ class Driver:
     def _save(self, task: Task) -> None:
         assert self._checkpoints is not None
         mixer, agreement = self._mixer, self.agreement
-        nodes = mixer.kernel.arrays() | task.node_arrays()
+        nodes = mixer.kernel.arrays() | task.node_arrays() | mixer.airtime.node_arrays()
         links = {name: nodes.pop(name) for name in mixer.kernel.link_arrays}
         if agreement.flood:
             nodes["flood"] = agreement.flood.rows
         counts = mixer.rounds, mixer.earlier_rounds, agreement.count, agreement.lag
-        state = encode(DriverState(*counts, self._finished, task.save()))
+        airtime = encode(mixer.airtime.state)
+        state = encode(DriverState(*counts, self._finished, task.save(), airtime=airtime))
         self._checkpoints.save(Snapshot(state, nodes, links), self.stopped)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Floats
+from mpicons.options import FULL_BITS
 from mpicons.rounds.records import Json
 
 
@@ -22,7 +23,20 @@ def upgraded_run(version: int, run: Json) -> Json:
 def upgraded_state(version: int, state: Json, run: Json, max_degree: Floats) -> Json:
     if version < 2:
         state = _from_version_1(state, run, max_degree)
+    if "airtime" not in state:
+        state = state | {"airtime": _airtime(state, run)}
     return state
+
+
+def _airtime(state: Json, run: Json) -> Json:
+    """Where none was kept, the rounds so far are taken to have carried the values alone."""
+    rounds, bits = state["rounds"], state["rounds"] * FULL_BITS * run["value_shape"][-1]
+    return {
+        "first_slot": state["earlier_rounds"],
+        "slots": rounds,
+        "broadcasts": rounds,
+        "bits": bits,
+    }
 
 
 def _picked(old: Json, *names: str, **renamed: str) -> Json:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from mpicons.aggregates.base import Answer
 from mpicons.arrays import Ints
+from mpicons.rounds.airtime import Cost
 from mpicons.rounds.task import Reason
 
 
@@ -35,6 +36,8 @@ class Outcome:
     warnings: list[str]
     rounds: int
     setup_rounds: int
+    cost: Cost
+    waited: bool
     agreements: int
     diameter_bound: int | None
     resumed_at: int | None

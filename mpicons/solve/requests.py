@@ -15,8 +15,8 @@ from mpicons.distribute.floats import Gaps, Rounded
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
 from mpicons.errors import InputError, counted
-from mpicons.links import LINK_MODELS
-from mpicons.methods import choose_method
+from mpicons.links import FAULTS
+from mpicons.methods import choose_method, waits
 from mpicons.methods.base import Method
 from mpicons.options import Options
 from mpicons.rounds.task import Progress
@@ -47,6 +47,10 @@ class Request:
     def tracking(self) -> bool:
         return self.values.ndim == 3
 
+    @property
+    def waits(self) -> bool:
+        return waits(self.options)
+
     def check(self, graph: DistributedGraph) -> None:
         """Refuse what cannot be done on this graph, or together."""
         aggregate, options = self.aggregate, self.options
@@ -66,8 +70,13 @@ class Request:
     def check_weights(self, weights: Weights) -> None:
         if weights.mass is None or (self.aggregate and not self.aggregate.averages):
             return
-        refused = [flag(name) for name in self.options.given(*LINK_MODELS)]
-        refused += [f"The method {self.method.name}"] * (not self.method.masses)
+        if (faults := self.options.given(*FAULTS)) and self.aggregate and not self.waits:
+            raise InputError(
+                f"{flag(faults[0])} does not work with {weights.name} weights unless the nodes "
+                "wait, since going on needs a symmetric W. Give --on-fault wait, or choose other "
+                "--weights."
+            )
+        refused = [f"The method {self.method.name}"] * (not self.method.masses)
         refused += ["A fixed number of rounds"] * self.fixed_map
         refused += ["The estimate of λ₂"] * (self.aggregate is None)
         if refused:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from mpicons.methods import choose_method
+from mpicons.methods import choose_method, waits
 from mpicons.options import Options
 from mpicons.results import Result
 from mpicons.rounds.task import Progress
@@ -12,9 +12,10 @@ from mpicons.rounds.task import Progress
 def _limiting_rate(options: Options, gap: float, low: float) -> float | None:
     """The powers of e a round by which the slowest mode shrinks, where theory gives them."""
     method = choose_method(options)
-    if options.link_failure and method.momentum:
+    down = 0.0 if waits(options) else options.link_failure or 0.0
+    if isinstance(down, str) or (down and method.momentum):
         return None
-    return method.limiting_rate(options, min(gap * (1 - (options.link_failure or 0.0)), 0.999), low)
+    return method.limiting_rate(options, min(gap * (1 - down), 0.999), low)
 
 
 def _recent_rate(checks: Sequence[tuple[int, float]]) -> float | None:

@@ -1,0 +1,37 @@
+"""When each link of a block exists."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpicons.arrays import Ints, run_numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    """A trace that repeats. Every entry has a slot, and both ends of a link have the same ones."""
+
+    starts: Ints
+    """Where each entry's slots begin, and where the last end."""
+    slots: Ints
+    """Ascending for each entry, and under `period`."""
+    period: int
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return run_numbers(self.starts) * self.period + self.slots
+
+    def before(self, entries: Ints, slots: Ints | int) -> Ints:
+        """How many contacts these entries have before these slots."""
+        laps, phase = np.divmod(slots, self.period)
+        first, last = self.starts[entries], self.starts[entries + 1]
+        return (
+            laps * (last - first) + self._keys.searchsorted(entries * self.period + phase) - first
+        )
+
+    def slot_of(self, entries: Ints, numbers: Ints) -> Ints:
+        """When each entry has the contact of that number, counted from 0."""
+        first = self.starts[entries]
+        laps, place = np.divmod(numbers, self.starts[entries + 1] - first)
+        return np.asarray(laps * self.period + self.slots[first + place])

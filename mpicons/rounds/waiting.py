@@ -1,0 +1,81 @@
+"""The clock of nodes that wait: the values are those of a perfect network, and only time stretches.
+
+In every slot in which it is awake, a node broadcasts its round number and its last two messages.
+It takes its next round once it has every neighbour's message for this one, and at most one a slot.
+No neighbour can be more than a round behind, so two messages are enough.
+"""
+
+import math
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints, run_numbers
+from mpicons.distribute.graph import DistributedGraph
+from mpicons.links.waiting import Radios
+from mpicons.rounds.airtime import Airtime, AirtimeState, Cost
+
+
+class WaitingAirtime(Airtime):
+    def __init__(self, graph: DistributedGraph, first_slot: int, radios: Radios) -> None:
+        super().__init__(graph, first_slot, False, radios.contacts)
+        self.radios = radios
+        self.work = 8 / radios.delivery * math.sqrt(1 + radios.delay)
+        self.header = (radios.delay + 2).bit_length()
+        """The bits of a round number: one that is heard is among the last delay + 3."""
+        self._ready = np.full(graph.block.n_owned, first_slot, np.int64)
+        """The first slot in which each node has its value of the present round."""
+
+    def spend(self, rounds: int, payload: int, compiled: bool) -> None:
+        state = self.state
+        if rounds and payload != state.last_payload:
+            self._run(1, self.header + state.last_payload + payload, compiled)
+            rounds, state.last_payload = rounds - 1, payload
+        if rounds:
+            self._run(rounds, self.header + 2 * payload, compiled)
+
+    def _run(self, rounds: int, packet: int, compiled: bool) -> None:
+        block, halo, since = self._graph.block, self._graph.halo, self._ready
+        for _ in range(rounds):
+            now = self._ready
+            if self._graph.workers.size > 1:
+                ghosts = halo.ghost_values(now[block.send_rows, None].astype(float))
+                now = np.concatenate([now, ghosts[:, 0].astype(np.int64)])
+            self._ready = self.radios.tick(now, compiled)
+        self.add(*self._packets(since, self._ready, packet, compiled))
+
+    def _packets(self, since: Ints, until: Ints, packet: int, compiled: bool) -> tuple[Ints, ...]:
+        """What each node sends in its span of slots."""
+        indptr, awake = self._graph.block.indptr, self.radios.awake(since, until, compiled)
+        if self._contacts is None:
+            return awake, awake * np.diff(indptr), awake * packet
+        rows = run_numbers(indptr)
+        tries = self.radios.tries(np.arange(len(rows)), since[rows], until[rows])
+        return awake, np.bincount(rows, tries, len(awake)).astype(np.int64), awake * packet
+
+    def _tail(self) -> tuple[int, tuple[Ints, ...]]:
+        """When the last node stops. The others cannot know that they were heard, so they repeat."""
+        end = int(self._graph.halo.maximum(np.array([float(self._ready.max())]))[0])
+        packet = self.header + self.state.last_payload
+        return end, self._packets(self._ready, np.full(len(self._ready), end), packet, False)
+
+    def pause(self) -> int:
+        end, sent = self._tail()
+        self.add(*sent)
+        self.go_on_from(end)
+        return end
+
+    def go_on_from(self, slot: int) -> None:
+        self._ready = np.full(len(self._ready), slot, np.int64)
+        self.state.last_payload = 0
+
+    def node_arrays(self) -> dict[str, Floats]:
+        return super().node_arrays() | {"radio_ready": self._ready[:, None].astype(float)}
+
+    def restore(self, state: AirtimeState, arrays: dict[str, Floats]) -> None:
+        super().restore(state, arrays)
+        ready = arrays.pop("radio_ready", np.full((len(self._ready), 1), state.first_slot))
+        self._ready = ready[:, 0].astype(np.int64)
+
+    def cost(self) -> Cost:
+        end, sent = self._tail()
+        return self._summed(end - self.state.first_slot, np.column_stack(sent).astype(float))
