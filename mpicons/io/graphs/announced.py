@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpicons.arrays import Array
+from mpicons.io.tables.labels import Numbered
 from mpicons.io.tables.table import Table
 
 _COUNT = r"(\d{1,3}(?:,\d{3}){1,5}|\d{1,18})(?![\d.]\d)"
@@ -53,10 +53,13 @@ def _count(lines: list[tuple[int, str]], nouns: str) -> tuple[int | None, int]:
     return None, 0
 
 
-def with_sides_apart(table: Table, ends: Array, first_side: int) -> tuple[Array, list[str]]:
+def with_sides_apart(
+    table: Table, numbered: Numbered, first_side: int
+) -> tuple[Numbered, list[str]]:
     """Each side of a bipartite KONECT graph counts from 1. Number the second on from the first."""
+    ends = numbered[:]
     if set(ends[:, 0].tolist()).isdisjoint(ends[:, 1].tolist()):
-        return ends, []
+        return numbered, []
     if ends.dtype == object or ends.min() < 0 or ends.max() > 2**60:
         raise table.error(
             "'% bip' announces two sides, and they share labels. Give each node a label of its "
@@ -64,4 +67,4 @@ def with_sides_apart(table: Table, ends: Array, first_side: int) -> tuple[Array,
         )
     shift = max(first_side, int(ends[:, 0].max()) + int(ends[:, 1].min() == 0))
     note = f"took the graph as bipartite, and added {shift} to the labels of its second side"
-    return ends + np.array([0, shift]), [note]
+    return Numbered.of(ends + np.array([0, shift])), [note]

@@ -1,6 +1,5 @@
 """Edge lists: a table with a row for each edge."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,14 +16,15 @@ from mpicons.io.graphs.edge_columns import (
     winding_pairs,
 )
 from mpicons.io.graphs.evidence import Reading, weigh
+from mpicons.io.graphs.odd_labels import odd_labels, refuse_broken_labels
 from mpicons.io.graphs.quoting import edges_in_comments, with_rows
-from mpicons.io.tables.labels import cell_labels, is_integer, number_labels
+from mpicons.io.tables.labels import Numbered, cell_labels, number_labels
 from mpicons.io.tables.names import (
     folded,
     matching,
 )
 from mpicons.io.tables.reader import how_saved
-from mpicons.io.tables.source import listed, shown
+from mpicons.io.tables.source import shown
 from mpicons.io.tables.table import Table
 
 
@@ -48,7 +48,7 @@ def graph_of_listings(listings: Sequence[Listing]) -> Graph:
     for other in others:
         added = f"added {counted(other.ids.shape[1], 'edge')} from {other.table.source.name}"
         notes += f"{added} {other.notes[0]}", *other.notes[1:]
-    notes += _odd_labels(labels)
+    notes += odd_labels(labels)
     return from_edges(Nodes(labels), tails, heads, directed=not first.bipartite, notes=notes)
 
 
@@ -85,14 +85,14 @@ def list_edges(
     if table.header is None and table.sample and winding_pairs(table.sample[0][1]):
         table = table.headed()
     columns = guess_columns(table) if edge_columns is None else named_columns(table, edge_columns)
-    ends = table.labels(columns)
+    ends = table.numbered(columns)
     if _header_is_an_edge(table, ends, edge_columns):
         return list_edges(table.headless(), edge_columns, format_given)
     if edge_columns is not None and not format_given:
         hidden, sure = edges_in_comments(table, columns, ends)
         if hidden and sure:
             table = with_rows(table, {line for line, _ in hidden}, edge_columns)
-            ends = table.labels(columns)
+            ends = table.numbered(columns)
     announced = announced_in(table)
     bipartite = announced.style == "bip" and not format_given
     sides: list[str] = []
@@ -100,10 +100,10 @@ def list_edges(
         ends, sides = with_sides_apart(table, ends, announced.first_side)
     counts = edge_columns is None and not bipartite and _starts_with_counts(table, ends)
     if counts:
-        ends = ends[1:]
-    labels, ids = number_labels(ends.T.ravel())
-    tails, heads = ids.reshape(2, -1)
-    _refuse_broken_labels(table, ends, labels)
+        ends = Numbered.of(ends[1:])
+    labels, ids = ends.labels, ends.ids
+    tails, heads = ids
+    refuse_broken_labels(table, ends)
     reading = Reading(table, columns, ends, tails, heads, announced)
     weigh(reading, format_given=format_given, columns_given=edge_columns is not None)
     absent = announced.nodes - len(labels) if announced.style != "bip" or bipartite else 0
@@ -121,14 +121,14 @@ def list_edges(
     return Listing(table, columns, labels, ids.reshape(2, -1), bipartite, notes)
 
 
-def _header_is_an_edge(table: Table, ends: Array, given: Sequence[str | int] | None) -> bool:
+def _header_is_an_edge(table: Table, ends: Numbered, given: Sequence[str | int] | None) -> bool:
     """Do the two names in the header turn out, further down, to be labels?"""
     if table.header is None or table.width > 2 or ends.dtype != object or has_telling_header(table):
         return False
     line, names = table.header
     if line in dict(table.comments) or any(matching(names, str(name)) for name in given or ()):
         return False
-    return any((ends == name).any() for name in names)
+    return any(name in ends.labels for name in names)
 
 
 def _switched_off(table: Table) -> list[str]:
@@ -141,12 +141,15 @@ def _switched_off(table: Table) -> list[str]:
     return []
 
 
-def _starts_with_counts(table: Table, ends: Array) -> bool:
+def _starts_with_counts(table: Table, ends: Numbered) -> bool:
     """Is the first line `n m`, the numbers of the nodes and edges that follow?"""
     if table.header or table.width > 2 or ends.dtype == object or len(ends) < 3:
         return False
-    (nodes, edges), rest = ends[0].tolist(), ends[1:]
-    if edges != len(rest) or (int(rest.min()), int(rest.max())) not in ((0, nodes - 1), (1, nodes)):
+    nodes, edges = ends[0].tolist()
+    if edges != len(ends) - 1:
+        return False
+    rest = ends[1:]
+    if (int(rest.min()), int(rest.max())) not in ((0, nodes - 1), (1, nodes)):
         return False
     if edges > nodes + 1 and len(distinct(rest.ravel())) == nodes:
         return True
@@ -155,31 +158,3 @@ def _starts_with_counts(table: Table, ends: Array) -> bool:
         "is an edge, and remove the line if not.",
         0,
     )
-
-
-def _refuse_broken_labels(table: Table, ends: Array, labels: Array) -> None:
-    """A stray quote, or a wrong separator, shows as a label that holds several cells."""
-    if labels.dtype != object:
-        return
-    for label in labels:
-        if "\n" in label or re.fullmatch(r"\d+(\t\d+|;\d*|[)\]]|:)|[(\[]\d+", label):
-            raise table.error(
-                f"{shown(label)} does not look like one node's label. "
-                "Check the quotes and separators of this row.",
-                int(np.argwhere(ends == label)[0, 0]),
-            )
-
-
-def _odd_labels(labels: Array) -> list[str]:
-    """Notes on labels that may be slips of the pen, and yet are nodes of their own."""
-    if labels.dtype != object:
-        return []
-    notes = []
-    texts = [label for label in labels if not is_integer(label)]
-    if texts and 4 * len(texts) <= len(labels):
-        notes.append(f"labels that are not plain integers, as the others are: {listed(texts, 4)}")
-    seen: dict[str, str] = {}
-    for label in texts:
-        if (twin := seen.setdefault(folded(label).rstrip("."), label)) != label:
-            return [*notes, f"{shown(twin)} and {shown(label)} are different nodes"]
-    return notes

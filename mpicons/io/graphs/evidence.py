@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpicons.arrays import Array, Ints, distinct
+from mpicons.arrays import Ints, distinct
 from mpicons.errors import counted
 from mpicons.io.graphs.announced import Announced
 from mpicons.io.graphs.edge_columns import has_telling_header, other_kinds
 from mpicons.io.graphs.quoting import edges_in_comments
 from mpicons.io.graphs.third_column import holds_contacts, third_holds_nodes
-from mpicons.io.tables.labels import is_decimal, is_integer, without_zero_fraction
+from mpicons.io.tables.labels import Numbered, is_decimal, is_integer, without_zero_fraction
 from mpicons.io.tables.names import endpoint_pairs
 from mpicons.io.tables.source import shown
 from mpicons.io.tables.table import Table
@@ -36,7 +36,7 @@ class Reading:
 
     table: Table
     columns: list[int]
-    ends: Array
+    ends: Numbered
     tails: Ints
     heads: Ints
     announced: Announced
@@ -111,8 +111,8 @@ def _sections(reading: Reading) -> Doubt | None:
                 line = table.source.line_at(data.find(b"#"))
     if line is None and ends.dtype == object:
         uses = np.bincount(np.concatenate([reading.tails, reading.heads]))
-        for row in np.flatnonzero(uses[reading.tails] == 1).tolist():
-            tail, head = ends[row]
+        lone = np.flatnonzero(uses[reading.tails] == 1)
+        for row, tail, head in zip(lone.tolist(), *ends[lone].T.tolist()):
             header = tail.lower() in ("source", "from", "src") and uses[reading.heads[row]] == 1
             count = is_integer(head) and re.fullmatch(rf"(?i)\W?{_PARTS}\W?", tail)
             if row and (count or (header and endpoint_pairs([tail, head]))):
@@ -157,7 +157,7 @@ def _first_two_unfit(reading: Reading) -> Doubt | None:
     starts, stops = distinct(tails), distinct(heads)
     strangers = len(np.setdiff1d(stops, starts, assume_unique=True))
     cause = None
-    if ends.dtype != object and ends.min() >= 0 and ends.max() <= 1:
+    if ends.dtype != object and ends.labels[0] >= 0 and ends.labels[-1] <= 1:
         cause = f"a matrix of {counted(len(ends), 'row')} and {table.width} columns is not square"
     # If no node starts two edges, a connected graph is a tree or has one cycle.
     elif len(starts) == len(tails) and (strangers > 1 or (tails == heads).any()):
@@ -216,7 +216,7 @@ def _rising_time(reading: Reading) -> Doubt | None:
 
 
 def _further_labels(reading: Reading) -> Doubt | None:
-    if not (reading.has_unnamed_extras and third_holds_nodes(reading.table, reading.ends)):
+    if not (reading.has_unnamed_extras and third_holds_nodes(reading.table, reading.ends[:])):
         return None
     return (
         "the third column holds nodes too. If a row holds a node and all its neighbours, give "

@@ -4,8 +4,8 @@ import copy
 import re
 from collections.abc import Collection, Sequence
 
-from mpicons.arrays import Array
 from mpicons.io.tables.dialect import SPACES, Row, split_line
+from mpicons.io.tables.labels import Numbered
 from mpicons.io.tables.numbers import is_number
 from mpicons.io.tables.reader import read_table
 from mpicons.io.tables.source import Source
@@ -25,7 +25,9 @@ def open_table(source: Source, hints: Sequence[str | int]) -> Table:
     return read_table(_with_data(source, quoted), hints, found[2].decode())
 
 
-def edges_in_comments(table: Table, columns: Sequence[int], ends: Array) -> tuple[list[Row], bool]:
+def edges_in_comments(
+    table: Table, columns: Sequence[int], ends: Numbered
+) -> tuple[list[Row], bool]:
     """The dropped lines that look like edges, and whether their marks are surely in labels.
 
     `#ann bob` is an edge that was commented out if `ann` is a node, and so is `#1 2`.
@@ -35,7 +37,7 @@ def edges_in_comments(table: Table, columns: Sequence[int], ends: Array) -> tupl
     if not any(mark in table.source.data for mark in (b"#", b"%", b"//")):
         return [], False
     marked = [(line, text) for line, text in table.source.lines() if _MARKED_LINE.match(text)]
-    kept = set(map(tuple, ends.tolist())) if marked else set()
+    kept = set(map(tuple, ends[:].tolist())) if marked else set()
     labels = {label for pair in kept for label in pair}
     sure = any(map(_MARKED_LINE.match, labels))
     rows = []
