@@ -87,7 +87,8 @@ def networkx_of(graph: DistributedGraph, weights: Weights, directed: bool) -> An
     whole.add_nodes_from((label, {}) for label in labels.tolist())
     for name, column in attributes.items():
         for data, item in zip(whole.nodes.values(), column.tolist()):
-            if item is not None and not (isinstance(item, float) and math.isnan(item)):
+            first = item[0] if column.ndim > 1 else item  # a node that joined later has no `pos`
+            if first is not None and not (isinstance(first, float) and math.isnan(first)):
                 data[name] = tuple(item) if column.ndim > 1 else item
     columns = labels[tails[links]], labels[heads[links]], weight[links]
     whole.add_weighted_edges_from(zip(*(column.tolist() for column in columns)))

@@ -6,7 +6,11 @@ from mpicons.aggregates.base import Aggregate
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
 from mpicons.network import Network
-from mpicons.results import Result
+from mpicons.results import Result, result_of
+from mpicons.solve.calls import call_options, shared_errors
+from mpicons.solve.driver import Monitors
+from mpicons.solve.outcome import Findings
+from mpicons.solve.requests import request_for
 from mpicons.statistics import Callback
 
 
@@ -22,6 +26,10 @@ class InternalNetwork(Network):
         return self._weights
 
     @property
+    def directed(self) -> bool:
+        return self._directed
+
+    @property
     def set_up_seconds(self) -> float:
         return self._set_up_seconds
 
@@ -29,6 +37,22 @@ class InternalNetwork(Network):
         self, aggregate: Aggregate, values: Any, weight_by: Any, callback: Callback | None
     ) -> Result:
         return self._compute(aggregate, values, {}, callback, weight_by=weight_by)
+
+    def track_part(
+        self,
+        aggregate: Aggregate,
+        series: Any,
+        weight_by: Any,
+        callback: Callback | None,
+        **keywords: Any,
+    ) -> tuple[Result, Findings]:
+        """Neighbor-collective. Some steps of a series, with no warning or error about their end."""
+        graph = self._graph
+        with shared_errors(graph):
+            options, monitors = call_options(self._defaults, keywords), Monitors(callback)
+            request = request_for(graph, aggregate, options, series, weight_by, monitors, True)
+        outcome = self._solve(request, {})
+        return result_of(request, outcome, graph, self._labels), outcome.findings
 
 
 class MeasuredNetwork(InternalNetwork):

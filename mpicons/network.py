@@ -5,15 +5,16 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 
 from mpicons.aggregates import choose_aggregate
-from mpicons.aggregates.base import Aggregate
+from mpicons.aggregates.base import Aggregate, Answer
 from mpicons.aggregates.mean import Mean
 from mpicons.arrays import Array, Floats
 from mpicons.distribute import values as forms
+from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.labelled import column_names
 from mpicons.distribute.own_rows import OwnNodes
 from mpicons.distribute.set_up import set_up
@@ -37,6 +38,9 @@ from mpicons.solve.solver import Solver
 from mpicons.statistics import Callback, Statistics
 from mpicons.wording import respelt
 
+if TYPE_CHECKING:
+    from mpicons.distribute.roster import Roster
+
 Observer = Callable[[int, Floats], object]
 
 _FAST_ESTIMATE: Any = dict.fromkeys((*SELECTIVE, "checkpoint")) | {"method": Auto.name}
@@ -51,6 +55,19 @@ def _checked(keywords: Mapping[str, Any]) -> tuple[GraphOptions, dict[str, Any]]
     if method.directed and "weights" in given:
         raise InputError(f"The method {method.name} splits evenly. Leave out --weights.")
     return GraphOptions(**given), defaults
+
+
+def warn_of_answer(answer: Answer | None, tracking: bool, uninformative_steps: list[int]) -> None:
+    for warning in advice.on_absence(answer, tracking):
+        warn(warning)
+    if answer and uninformative_steps:
+        warn(advice.on_steps(uninformative_steps, len(answer.reasons)))
+
+
+def _labels_of(graph: DistributedGraph) -> Array:
+    labels = forms.to_caller(graph, graph.labels).view()
+    labels.flags.writeable = False
+    return labels
 
 
 class Network(MixingOperations, Statistics):
@@ -99,8 +116,8 @@ class Network(MixingOperations, Statistics):
         self._solver: Solver | None = Solver(self._graph, self._weights)
         self._set_up_seconds = time.perf_counter() - began
         self._warned: set[str] = set()
-        self._labels = forms.to_caller(self._graph, self._graph.labels).view()
-        self._labels.flags.writeable = False
+        self._labels = _labels_of(self._graph)
+        self._roster: Roster | None = None
 
     @classmethod
     @lists_keywords
@@ -128,7 +145,7 @@ class Network(MixingOperations, Statistics):
 
     @property
     def n_nodes(self) -> int:
-        """In the whole network, after any `component="largest"`."""
+        """In the whole network, after any `update` and any `component="largest"`."""
         return self._graph.n_nodes
 
     @property
@@ -214,6 +231,51 @@ class Network(MixingOperations, Statistics):
         """
         choose = partial(choose_aggregate, stat)
         return self._compute(choose, series, options, callback, weight_by=weight_by, tracking=True)
+
+    @in_callers_words()
+    def update(self, *, leave: Any = (), join: Any = (), unlink: Any = (), link: Any = ()) -> None:
+        """Collective. Let nodes and links leave and join, all at once. No node changes its rank.
+
+        From then on this is the network of the nodes that are present, with new `labels` and new
+        weights, and `track` starts afresh. All that any rank names counts.
+
+        Parameters
+        ----------
+        leave, join
+            Labels. A node that returns gets its links back, and a new one needs a `link`.
+        unlink, link
+            Pairs of labels. A link stays down until `link` names it, and a new one is two-way.
+
+        Raises
+        ------
+        InputError
+            With the network left as it was; also if it would fall apart and has no `component=`.
+
+        Examples
+        --------
+        >>> with Network("ring:4") as net:
+        ...     net.update(leave=[0], join=[4], link=[(3, 4)])
+        ...     round(net.average(net.labels).estimate, 6)
+        2.5
+        """
+        from mpicons.distribute import changes, roster, update
+
+        self._require_open()
+        assert self._solver is not None
+        if self._defaults.get("contacts") is not None:
+            raise InputError("update does not work with --contacts. Put the changes in the trace.")
+        self._finish_mixing()
+        old, began = self._graph, time.perf_counter()
+        if not any(named := changes.everyones(old.team, leave, join, unlink, link)):
+            return
+        after = (self._roster or roster.Roster.of(old, self._weights)).after(named)
+        graph, weights = update.updated(after, old.options, self._weights.name, self._directed)
+        solver = Solver(graph, weights)
+        solver.take_over(self._solver)
+        self._mix_anew(graph, weights)
+        self._solver, self._roster, self._labels = solver, after, _labels_of(graph)
+        update.release(old)
+        self._set_up_seconds += time.perf_counter() - began
 
     @lists_keywords
     @in_callers_words()
@@ -339,7 +401,10 @@ class Network(MixingOperations, Statistics):
             options = call_options(self._defaults, keywords)
             monitors = Monitors(callback, observer)
             request = request_for(graph, aggregate, options, values, weight_by, monitors, tracking)
-        result = result_of(request, self._solve(request, keywords), graph, self._labels)
+        outcome = self._solve(request, keywords)
+        if graph.team.rank == 0:
+            warn_of_answer(outcome.answer, tracking, outcome.findings.uninformative_steps)
+        result = result_of(request, outcome, graph, self._labels)
         if not tracking and (names := column_names(values, graph.options.key)):
             result = replace(result, _names=names)
         if result.reason not in ("converged", "fixed-rounds"):
@@ -356,10 +421,6 @@ class Network(MixingOperations, Statistics):
             outcome = self._solver.solve(request)
         if self._graph.team.rank == 0:
             self._warn_once(*advice.on_keywords(request, keywords), *outcome.warnings)
-            for warning in advice.on_absence(outcome.answer, request.tracking):
-                warn(warning)
-            if steps := outcome.findings.uninformative_steps:
-                warn(advice.on_steps(steps, len(request.values)))
         return outcome
 
     def _warn_once(self, *warnings: str) -> None:

@@ -108,15 +108,28 @@ def plot_run(
     graph.team.on_root(draw)
 
 
-def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints, stat: str) -> None:
-    """By step; `estimate` and `bound` are (steps, components), of which the first few are drawn."""
+def plot_track(
+    path: Path,
+    estimate: Floats,
+    bound: Floats,
+    rounds: Ints,
+    stat: str,
+    nodes: Ints | None = None,
+    changes: Sequence[int] = (),
+) -> None:
+    """By step; `estimate` and `bound` are (steps, components), of which the first few are drawn.
+
+    A network that changes has so many `nodes`, and events just before the steps at `changes`.
+    """
     steps = np.arange(1, len(rounds) + 1)
     what = "Midrange of the nodes' values" if stat == "mean" else "The nodes' estimate"
     estimate, bound = _drawable(estimate), _drawable(bound)
-    with figure(path, 9, 6.5) as drawn:
-        top, middle, bottom = drawn.subplots(3, 1, sharex=True, height_ratios=[2, 1, 1])
+    heights = [2, 1, 1] if nodes is None else [2, 1, 1, 1]
+    with figure(path, 9, 1.625 * sum(heights)) as drawn:
+        panels = drawn.subplots(len(heights), 1, sharex=True, height_ratios=heights)
+        top, middle, bottom = panels[:3]
         for midrange, error in zip(estimate.T[:10], bound.T):
-            top.plot(steps, midrange, linewidth=1)
+            top.plot(steps, midrange, linewidth=1, marker="." if changes else "", markersize=2)
             top.fill_between(steps, midrange - error, midrange + error, alpha=0.25, linewidth=0)
         top.set(
             title=f"{what}, with a band that holds the true {stat}",
@@ -128,6 +141,14 @@ def plot_track(path: Path, estimate: Floats, bound: Floats, rounds: Ints, stat: 
             powers_of_ten(middle.yaxis)
         middle.set(ylabel="bound")
         bottom.plot(steps, rounds, linewidth=0.8)
-        bottom.set(xlabel="time step", ylabel="rounds", ylim=(0, None))
-        for axes in (top, middle, bottom):
+        bottom.set(ylabel="rounds", ylim=(0, None))
+        if nodes is not None:
+            panels[3].plot(steps, nodes, linewidth=0.8, drawstyle="steps-mid")
+            at = np.array(changes, np.int64)
+            panels[3].plot(steps[at], nodes[at], "o", markersize=3, label="after events")
+            panels[3].set(ylabel="nodes")
+            panels[3].locator_params(axis="y", integer=True, min_n_ticks=1)
+            panels[3].legend()
+        panels[-1].set(xlabel="time step")
+        for axes in panels:
             axes.grid()

@@ -26,6 +26,15 @@ class Table:
     """On all the ranks."""
 
 
+def notes_on(
+    arguments: argparse.Namespace, gaps: int, readings: int, weighted_by: tuple[str, ...]
+) -> list[str]:
+    said = []
+    if meaning := _MEANING.get(arguments.missing):
+        said.append(f"{counted(gaps, 'gap')} among {counted(readings, 'reading')}, {meaning}")
+    return said + [f"weighted by {name!r}" for name in weighted_by]
+
+
 def read_table(
     graph: DistributedGraph, arguments: argparse.Namespace, series: bool = False
 ) -> Table:
@@ -53,10 +62,7 @@ def read_table(
     count = len(names) - len(weight) - len(place)
     values = rows[:, :count]
     gaps = sum(graph.team.allgather(int(np.count_nonzero(np.isnan(values)))))
-    said = list(notes)
-    if missing != "refuse":
-        among = counted(graph.n_nodes * count, "reading")
-        said.append(f"{counted(gaps, 'gap')} among {among}, {_MEANING[missing]}")
-    said += [f"weighted by {name!r}" for name in names[count : count + len(weight)]]
+    weighted_by = names[count : count + len(weight)]
+    said = [*notes, *notes_on(arguments, gaps, graph.n_nodes * count, weighted_by)]
     weights, positions = rows[:, count] if weight else None, rows[:, -2:] if place else None
     return Table(values, names[:count], said, weights, positions, gaps)

@@ -5,25 +5,35 @@ tolerance, or for a fixed number of --rounds a step.
 """
 
 import argparse
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mpicons.arrays import Floats, Ints
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
 from mpicons.cli.job import Job
-from mpicons.cli.readings import read_table
+from mpicons.cli.readings import Table, read_table
 from mpicons.cli.session import deferring, opened, timed, watched
 from mpicons.errors import InputError, counted
+from mpicons.internal import InternalNetwork
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
+from mpicons.results import NotConverged, Result
+
+if TYPE_CHECKING:
+    from mpicons.cli.events import Stretch
 
 EXAMPLES = """
   python -m mpicons track sensors.csv --radius 7 --geo --values speeds.csv --atol 0.01 \\
       --out means.csv --plot means.png
   mpiexec -n 4 python -m mpicons track mesh.graph --values series.npy --rounds 50
+  python -m mpicons track motes.txt --radius 8 --values heat.csv --events outages.csv
 """
 
 
@@ -45,6 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="take only this step; repeatable",
     )
     add("--stat", metavar="mean|sum", default="mean", help="what the nodes follow (mean)")
+    add(
+        "--events",
+        metavar="FILE",
+        help="a table of step,event,node,other: nodes and links that leave and join",
+    )
     groups.add_options(readings, "rounds", "combine", "extra_rows")
     groups.add_gaps_and_weights(parser)
     groups.add_stopping(parser)
@@ -56,39 +71,79 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", type=Path, help="the same as a picture: .png, .pdf or .svg")
 
 
+@dataclass(frozen=True)
+class _Tracked:
+    table: Table
+    result: Result
+    missed: NotConverged | None
+    sizes: list[Ints]
+    """For each step, those of the components."""
+    stretches: Sequence["Stretch"] = ()
+
+
+def _track(
+    net: InternalNetwork, arguments: argparse.Namespace, job: Job, seconds: dict[str, float]
+) -> _Tracked:
+    with timed(seconds, "reading"):
+        table = read_table(net.graph, arguments, series=True)
+    track = partial(net.track, table.values.T, stat=arguments.stat, weight_by=table.weights)
+    steps = len(table.names)
+    outcome = watched(lambda callback: track(callback=callback), arguments, job, steps=steps)
+    return _Tracked(table, *outcome, [net.graph.sizes] * steps)
+
+
+def _track_events(
+    net: InternalNetwork, arguments: argparse.Namespace, job: Job, seconds: dict[str, float]
+) -> _Tracked:
+    from mpicons.cli.events import read_stretches
+    from mpicons.cli.stretches import track_through
+
+    with timed(seconds, "reading"):
+        stretches, table = read_stretches(net, arguments)
+    track = partial(track_through, net, stretches, arguments)
+    outcome = watched(track, arguments, job, steps=len(table.names))
+    sizes = [stretch.sizes for stretch in stretches for _ in stretch.steps]
+    return _Tracked(table, *outcome, sizes, stretches)
+
+
+def _rows(tracked: _Tracked, estimate: Floats, bound: Floats) -> list[dict[str, Any]]:
+    """One for each step and component."""
+    result = tracked.result
+    assert result.step_rounds is not None and result.step_reasons is not None
+    by_step = tracked.table.names, tracked.sizes, result.step_rounds.tolist(), result.step_reasons
+    return [
+        {
+            "step": name,
+            **({"component": part} if estimate.shape[1] > 1 else {}),
+            "value": value,
+            "bound": error,
+            "rounds": rounds,
+            "reason": reason,
+            **({"nodes": size} if tracked.stretches else {}),
+        }
+        for values, errors, (name, sizes, rounds, reason) in zip(
+            estimate.tolist(), bound.tolist(), zip(*by_step)
+        )
+        for part, (value, error, size) in enumerate(zip(values, errors, sizes.tolist()))
+    ]
+
+
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     groups.check_outputs(job.team, arguments, out=(".csv",), plot=ENDINGS)
     seconds: dict[str, float] = {}
     unwritten: list[InputError] = []
     with opened(arguments, job) as net:
-        graph = net.graph
-        with timed(seconds, "reading"):
-            table = read_table(graph, arguments, series=True)
-        names, notes = table.names, table.notes
-        track = partial(net.track, table.values.T, stat=arguments.stat, weight_by=table.weights)
-        result, missed = watched(
-            lambda callback: track(callback=callback), arguments, job, steps=len(names)
-        )
-        assert result.step_rounds is not None and result.step_reasons is not None
+        given = copy.copy(net)  # the summary describes the graph as it was before any event
+        track = _track if arguments.events is None else _track_events
+        tracked = track(net, arguments, job, seconds)
+        result, names, notes = tracked.result, tracked.table.names, tracked.table.notes
         answer: Any = result.by_component or result
         estimate, bound = (
             array.reshape(len(names), -1) for array in (answer.estimate, answer.bound)
         )
-        step_rounds = result.step_rounds
-        steps = [
-            {
-                "step": name,
-                **({"component": part} if result.by_component else {}),
-                "value": value,
-                "bound": error,
-                "rounds": rounds,
-                "reason": reason,
-            }
-            for name, values, errors, rounds, reason in zip(
-                names, estimate.tolist(), bound.tolist(), step_rounds.tolist(), result.step_reasons
-            )
-            for part, (value, error) in enumerate(zip(values, errors))
-        ]
+        step_rounds, steps = result.step_rounds, _rows(tracked, estimate, bound)
+        assert step_rounds is not None
+        nodes = np.array([sizes.sum() for sizes in tracked.sizes]) if tracked.stretches else None
 
         def write() -> None:
             if arguments.out:
@@ -96,26 +151,35 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
             if arguments.plot:
                 from mpicons.cli.plots import plot_track
 
-                plot_track(arguments.plot, estimate, bound, step_rounds, arguments.stat)
+                changes = [stretch.steps.start for stretch in tracked.stretches[1:]]
+                drawn = estimate, bound, step_rounds, arguments.stat
+                plot_track(arguments.plot, *drawn, nodes, changes)
 
         with timed(seconds, "writing"), deferring(unwritten):
             if result.reason != "checkpointed":
                 job.team.on_root(write)
-        report = summary.run_report(job, net, result, **seconds)
+        report = summary.run_report(job, given, result, **seconds)
+        report["seconds"]["partition"] += net.set_up_seconds - given.set_up_seconds
 
     report["notes"] += notes
     if arguments.json:
-        job.console.json(report | {"stat": arguments.stat, "gaps": table.gaps, "steps": steps})
+        report |= {"stat": arguments.stat, "gaps": tracked.table.gaps, "steps": steps}
+        if tracked.stretches:
+            report["stretches"] = [stretch.report() for stretch in tracked.stretches]
+        job.console.json(report)
     elif not arguments.quiet:
         lines = [
-            *summary.graph_lines(arguments.graph, net, result.method),
+            *summary.graph_lines(arguments.graph, given, result.method),
             ("readings", f"{arguments.values}: {counted(len(names), 'step')}"),
             *(("", note) for note in notes),
-            *summary.cost_lines(report),
         ]
+        if nodes is not None:
+            span = f"from {nodes.min():,} to {counted(nodes.max(), 'node')} in a step"
+            lines.append(("present", f"{span}; {nodes[-1]:,} in the last"))
+        lines += summary.cost_lines(report)
         if result.reason != "checkpointed":
-            largest = int(graph.sizes.argmax())
-            where = " in the largest component" if result.by_component else ""
+            largest = int(tracked.sizes[-1].argmax())
+            where = " in the largest component" if len(tracked.sizes[-1]) > 1 else ""
             last = summary.with_bound(float(estimate[-1, largest]), float(bound[-1, largest]))
             lines.append(
                 (
@@ -128,4 +192,4 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
         job.console.facts(lines)
     if unwritten:
         raise unwritten[0]
-    return summary.exit_status(job, missed)
+    return summary.exit_status(job, tracked.missed)

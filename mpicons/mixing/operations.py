@@ -57,6 +57,19 @@ class MixingOperations(ABC):
         """Free the requests, before the communicators go."""
         self._calls.close()
 
+    def _finish_mixing(self) -> None:
+        """Neighbor-collective. End the calls under way, whose results then await `wait`."""
+        while self._pending:
+            self._calls.finish_oldest()
+
+    def _mix_anew(self, graph: DistributedGraph, weights: Weights) -> None:
+        """Collective. Forget all that was worked out for the old graph."""
+        self._stop_mixing()
+        for name, member in vars(MixingOperations).items():
+            if isinstance(member, cached_property):
+                vars(self).pop(name, None)
+        MixingOperations.__init__(self, graph, weights, self._directed)
+
     @cached_property
     def links(self) -> Array:
         """(entries, 2) labels: each owned node with each of its neighbours, own node first.

@@ -1,0 +1,93 @@
+"""From a roster to the graph of the nodes that are present, with no new partition."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpicons.arrays import Ints, find
+from mpicons.distribute.graph import DistributedGraph, distribute
+from mpicons.distribute.roster import Roster, with_nodes
+from mpicons.distribute.sources import Origin, from_pieces
+from mpicons.distribute.weights import Weights, weigh
+from mpicons.errors import InputError, counted
+from mpicons.graph.components import component_of
+from mpicons.graph.rows import Rows
+from mpicons.options import GraphOptions
+from mpicons.parallel.directory import positions_among
+from mpicons.parallel.team import Team
+
+
+def _without(rows: Rows, ids: Ints) -> Rows:
+    """Less these nodes, in ascending order, and the links to them."""
+    rows = rows.take(np.flatnonzero(find(ids, rows.ids) < 0))
+    return rows.keep_entries(find(ids, rows.neighbors) < 0)
+
+
+def _strong_components(team: Team, rows: Rows) -> tuple[Ints, Ints]:
+    """Collective. Their sizes, and the nodes outside the largest. Rank 0 sees all the links."""
+    direction = {"direction": rows.link_data["direction"]}
+    pieces = team.gather(replace(rows, node_data={}, link_data=direction))
+
+    def search() -> tuple[Ints, Ints]:
+        whole = Rows.joined(pieces)
+        component = component_of(whole, strong=True)
+        sizes = np.bincount(component)
+        return sizes, whole.ids[component != sizes.argmax()]
+
+    return team.broadcast(team.on_root(search))
+
+
+def _note(roster: Roster) -> tuple[str, ...]:
+    parts = [
+        f"{counted(len(items), noun)} {state}"
+        for items, noun, state in (
+            (roster.added, "node", "added"),
+            (roster.absent, "node", "absent"),
+            (roster.down, "link", "down"),
+        )
+        if items
+    ]
+    return (f"updated since{': ' * bool(parts)}{', '.join(parts)}",)
+
+
+def rows_to_run(roster: Roster, options: GraphOptions, directed: bool) -> tuple[Rows, Origin]:
+    """Collective. The nodes that are present, as far as `--component` keeps them."""
+    team, origin = roster.team, with_nodes(roster.given, list(roster.added))
+    rows = _without(roster.rows_up(), np.array(sorted(roster.absent), np.int64))
+    if not (present := sum(team.allgather(len(rows.ids)))):
+        raise InputError("No node would be left. Keep at least one.")
+    origin = replace(origin, notes=(*origin.notes, *_note(roster)), strong_sizes=None)
+    if rows.direction is not None and directed and options.component == "largest":
+        sizes, outside = _strong_components(team, rows)
+        dropped = counted(len(outside), "node")
+        note = f"kept the largest of {len(sizes):,} strong components and dropped {dropped}"
+        notes = origin.notes + (note,) * (len(sizes) > 1)
+        return _without(rows, outside), replace(origin, sizes=np.array([present]), notes=notes)
+    rows, origin = from_pieces(team, rows, options, origin, connected=False)
+    if rows.direction is not None:
+        sizes, _ = _strong_components(team, rows)
+        if len(sizes) > (len(origin.sizes) if options.component == "each" else 1):
+            origin = replace(origin, strong_sizes=sizes)
+    return rows, origin
+
+
+def updated(
+    roster: Roster, options: GraphOptions, rule: str, directed: bool
+) -> tuple[DistributedGraph, Weights]:
+    """Collective. The graph shares the roster's team."""
+    team = roster.team
+    rows, origin = rows_to_run(roster, options, directed)
+    # Nodes that have left were not dropped, and call for no warning.
+    graph = distribute(team, rows, replace(origin, n_ids=int(origin.sizes.sum())), options)
+    graph = replace(graph, origin=origin, positions=positions_among(team, rows.ids))
+    try:
+        return graph, weigh(graph, rule, rule)
+    except InputError:
+        release(graph)
+        raise
+
+
+def release(graph: DistributedGraph) -> None:
+    """Collective. Close a graph, but not its team."""
+    graph.halo.close()
+    graph.workers.close()
