@@ -80,9 +80,7 @@ def read_parquet(source: Source) -> Table:
         arrow = _load(source)
         sample = list(_rows(source, arrow.slice(0, SAMPLE_ROWS), 1, []))
     except ImportError:
-        raise source.error(
-            "reading Parquet needs pyarrow. Run `pip install pyarrow` (the `parquet` extra)."
-        ) from None
+        raise source.error("reading Parquet needs pyarrow. Run `pip install pyarrow`.") from None
     except InputError:
         raise
     except Exception as error:  # pyarrow has many kinds
