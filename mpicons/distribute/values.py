@@ -1,7 +1,9 @@
 """From any form of values to the rows of the nodes that a rank owns."""
 
+import contextlib
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -117,6 +119,14 @@ def pick_own(graph: DistributedGraph, rows: Floats, whole_ok: bool = True) -> Fl
     )
 
 
+def _npy_file(source: Any) -> tuple[str, str] | None:
+    """Its name as typed, and its path for ranks in any folder."""
+    if isinstance(source, str | os.PathLike) and str(source).lower().endswith(".npy"):
+        with contextlib.suppress(OSError):  # the current folder is gone
+            return str(Path(source)), str(Path(source).absolute())
+    return None
+
+
 def scatter(
     graph: DistributedGraph,
     source: Any,
@@ -143,6 +153,12 @@ def scatter(
             return values, ("value",), ()
         more, names, notes = scatter(graph, None, gaps=gaps, also=also)
         return np.column_stack([values, more]).view(type(more)), ("value", *names), notes
+    file = None if also or key or graph.options.key or team.size == 1 else _npy_file(source)
+    if shared := team.broadcast(file and (*file, columns, series, gaps)):
+        from mpicons.distribute.shared_values import shared_values
+
+        if own := shared_values(graph, *shared):
+            return own.array.view(Rounded) if own.rounded else own.array, own.names, own.notes
     everyones = team.gather(graph.block.ids)
 
     def read() -> list[tuple[Floats, tuple[str, ...], tuple[str, ...]]]:

@@ -126,10 +126,11 @@ def _npy_header(kind: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
 
 def write_npy(team: Team, path: Path, ids: Ints, values: Floats) -> None:
     """Collective. The values alone, in node order: (nodes,), or (nodes, columns) if several."""
-    stream, total, width = _Stream(team, ids, path), sum(team.allgather(len(ids))), values.shape[1]
-    with stream.opened(lambda: replacing(path)) as file:
-        stream.write(file, _npy_header(values.dtype, (total,) if width == 1 else (total, width)))
-        stream.send(file, np.ndarray.tobytes, width, values)
+    from mpicons.io.array_file import STORED, write_arrays
+
+    total, width = sum(team.allgather(len(ids))), values.shape[1]
+    header = _npy_header(STORED, (total,) if width == 1 else (total, width))
+    write_arrays(team, path, header, lambda: [(ids, values)], sealed=False)
 
 
 @dataclass(frozen=True)
@@ -227,7 +228,7 @@ def marker_of(path: Path) -> Path:
 
 
 def mark(path: Path, warning: str | None) -> None:
-    """CSV has no room for a warning, so it stands in a file beside the results while it holds.
+    """CSV and .npy have no room for a warning, so it stands in a file beside them while it holds.
 
     Trouble with that file is not worth losing the results for.
     """

@@ -1,6 +1,7 @@
 """Moving rows between their owners and rank 0 in global id order, a window at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from mpicons.arrays import Array, Floats, Ints, distinct, offsets
 from mpicons.parallel.team import Team
 
-CELLS_AT_ONCE = 2**19  # over all the ranks
+CELLS_AT_ONCE = 2**19  # on one rank
 
 
 def _windows(team: Team, ids: Ints, rows: int) -> list[slice]:
@@ -23,6 +24,28 @@ def _windows(team: Team, ids: Ints, rows: int) -> list[slice]:
     return [slice(*span) for span in pairwise([0, *places, len(ids)])]
 
 
+def rendered_in_turn(
+    team: Team, ids: Ints, arrays: Sequence[Array], render: Callable[..., bytes], rows: int
+) -> Iterator[bytes]:
+    """Collective. At each turn, the ranks in order `render` the next windows of about so many rows.
+
+    `ids` has an entry for each row, and ascends; rows that share an id keep their order.
+    """
+
+    def in_order(arrived: dict[int, list[Array]]) -> bytes:
+        if not arrived:
+            return b""
+        their_ids, *joined = (np.concatenate(part) for part in zip(*arrived.values()))
+        order = np.argsort(their_ids, kind="stable")
+        return render(*(array[order] for array in joined))
+
+    windows = _windows(team, ids, rows)
+    for first in range(0, len(windows), team.size):
+        turn = enumerate(windows[first : first + team.size])
+        parcels = {r: [array[w] for array in (ids, *arrays)] for r, w in turn if w.start < w.stop}
+        yield team.agreed(partial(in_order, team.deliver(parcels)))
+
+
 def write_in_order(
     team: Team,
     ids: Ints,
@@ -31,20 +54,9 @@ def write_in_order(
     width: int,
     write: Callable[[bytes], object],
 ) -> None:
-    """Collective. Ranks take turns to `render` windows of the arrays, and rank 0 writes them.
-
-    `ids` has an entry for each row, and ascends; rows that share an id keep their order. `width` is
-    the size of a rendered row, counted in numbers.
-    """
-    windows = _windows(team, ids, CELLS_AT_ONCE // (max(1, width) * team.size))
-    for first in range(0, len(windows), team.size):
-        turn = enumerate(windows[first : first + team.size])
-        parcels = {r: [array[w] for array in (ids, *arrays)] for r, w in turn if w.start < w.stop}
-        rendered = b""
-        if arrived := team.deliver(parcels):
-            their_ids, *joined = (np.concatenate(part) for part in zip(*arrived.values()))
-            order = np.argsort(their_ids, kind="stable")
-            rendered = render(*(array[order] for array in joined))
+    """Collective. Rank 0 writes what the ranks render. A rendered row counts as `width` numbers."""
+    rows = CELLS_AT_ONCE // (max(1, width) * team.size)
+    for rendered in rendered_in_turn(team, ids, arrays, render, rows):
         pieces = team.gather(rendered)
         team.on_root(lambda: write(b"".join(pieces)))  # noqa: B023
 

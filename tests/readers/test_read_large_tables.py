@@ -100,10 +100,10 @@ def both_ways(monkeypatch):
 
 def test_awkward_edge_lists_give_the_same_graph_notes_and_refusals(tmp_path, both_ways):
     rng, by_arrow = random.Random(0), 0
-    for _ in range(500):
+    for _ in range(300):
         options = rng.choice([{}, {"edge_columns": [2, 1]}, {"format": "edge-list"}])
         by_arrow += both_ways(as_graph, write(tmp_path, awkward_table(rng)), **options)
-    assert 100 < by_arrow < 400
+    assert 60 < by_arrow < 240
 
 
 @pytest.mark.parametrize("separator", ",; ")

@@ -1,7 +1,6 @@
 """One checkpoint: a line with the version, a line of JSON, the arrays, and a SHA-256 of all that.
 
-Only rank 0 touches the file. Rows are in global id order, so its bytes are the same from any
-number of ranks.
+Rows are in global id order, so its bytes are the same from any number of ranks. Rank 0 reads it.
 """
 
 import contextlib
@@ -19,13 +18,12 @@ import numpy as np
 from mpicons.arrays import Floats, Ints
 from mpicons.errors import InputError
 from mpicons.graph.block import Block
-from mpicons.io.atomic import cannot_write, replacing
-from mpicons.io.windows import hand_out, write_in_order
+from mpicons.io.array_file import STORED, write_arrays
+from mpicons.io.windows import hand_out
 from mpicons.parallel.team import Team
 
 FORMAT, VERSION = "mpicons checkpoint", 2
 _DIGEST_BYTES = hashlib.sha256().digest_size
-_STORED = np.dtype("<f8")
 
 Arrays = dict[str, dict[str, Floats]]
 """Under `node` and `entry`, the named arrays that have a row for each of those."""
@@ -50,10 +48,6 @@ def _row_ids(block: Block, per: str) -> Ints:
     return block.ids if per == "node" else np.repeat(block.ids, np.diff(block.indptr))
 
 
-def _as_stored(rows: Floats) -> bytes:
-    return rows.astype(_STORED, copy=False).tobytes()
-
-
 def write(team: Team, path: Path, block: Block, facts: dict[str, Any], arrays: Arrays) -> None:
     """Collective. The file appears complete and synced, or not at all."""
     layout: list[dict[str, Any]] = [
@@ -61,27 +55,16 @@ def write(team: Team, path: Path, block: Block, facts: dict[str, Any], arrays: A
         for per in ("node", "entry")
         for name in sorted(arrays[per])
     ]
-    digest = hashlib.sha256()
 
-    def put(data: bytes) -> None:
-        digest.update(data)
-        try:
-            file.write(data)
-        except OSError as error:
-            raise cannot_write(path, error) from None
-
-    def put_header() -> None:
+    def header() -> bytes:
         text = json.dumps({**facts, "arrays": layout}, separators=(",", ":"), sort_keys=True)
-        put(f"{FORMAT} {VERSION}\n{text}\n".encode())
+        return f"{FORMAT} {VERSION}\n{text}\n".encode()
 
-    with contextlib.ExitStack() as stack:
-        file = team.on_root(lambda: stack.enter_context(replacing(path)))
-        team.on_root(put_header)
+    def rows() -> Iterator[tuple[Ints, Floats]]:
         for item in layout:
-            ids, rows = _row_ids(block, item["per"]), arrays[item["per"]][item["name"]]
-            write_in_order(team, ids, [rows], _as_stored, item["width"], put)
-        team.on_root(lambda: put(digest.digest()))
-        team.on_root(stack.close)
+            yield _row_ids(block, item["per"]), arrays[item["per"]][item["name"]]
+
+    write_arrays(team, path, team.on_root(header), rows, sealed=True)
 
 
 @contextlib.contextmanager
@@ -130,9 +113,9 @@ def read_arrays(team: Team, header: Header, block: Block) -> Arrays:
         def take(count: int) -> Floats:
             nonlocal offset
             with _reading(header.path, offset) as file:
-                data = file.read(count * width * _STORED.itemsize)
+                data = file.read(count * width * STORED.itemsize)
             offset += len(data)
-            return np.frombuffer(data, _STORED).reshape(count, width)
+            return np.frombuffer(data, STORED).reshape(count, width)
 
         return hand_out(team, _row_ids(block, per), width, take)
 

@@ -7,7 +7,7 @@ from mpicons.graph.csr import Nodes
 from mpicons.io.tables.source import FilePath, Source
 from mpicons.io.values.arrays import array_values
 from mpicons.io.values.attributes import attribute_values, with_further
-from mpicons.io.values.request import Request, Values
+from mpicons.io.values.request import Request, Share, Values
 from mpicons.io.values.rules import STRICT, Rules
 from mpicons.io.values.sentinels import warn_of_sentinels
 from mpicons.io.values.tables import table_values
@@ -35,7 +35,7 @@ def read_values(
     request = Request(source, nodes, key, tuple(columns), series, rules, tuple(also))
     binary = source.is_npy or (source.is_zip and not source.is_workbook)
     values = array_values(request) if binary else table_values(request)
-    warn_of_sentinels(values, nodes.labels, source.name, together=series)
+    warn_of_sentinels(values, Share.whole(nodes.labels), source.name, together=series)
     return with_further(values, nodes, also, rules.gaps, source.name)
 
 

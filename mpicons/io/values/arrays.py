@@ -1,17 +1,20 @@
 """Values in NumPy files, which have no labels and so follow the node order."""
 
+import math
+
 import numpy as np
 
+from mpicons.arrays import Array, Floats
 from mpicons.errors import counted
 from mpicons.io.tables.binary import read_npy, read_npz, real_array
 from mpicons.io.tables.gaps import accept_gaps
 from mpicons.io.tables.precision import array_rounded
 from mpicons.io.tables.source import listed, shown
-from mpicons.io.values.request import Request, Values
+from mpicons.io.values.request import Request, Share, Values
 
 
 def array_values(request: Request) -> Values:
-    source, n = request.source, request.n
+    source = request.source
     if request.key is not None and not request.key_is_graphs:
         raise source.error("an array has no column of labels. Leave --key out.")
     if source.is_npy:
@@ -24,33 +27,44 @@ def array_values(request: Request) -> Values:
                 "Save the values alone, as .npy or CSV."
             )
         (array,) = arrays.values()
-    shape = array.shape
-    if array.shape in ((n,), (1, n)):
-        array = array.reshape(n, 1)
-    elif request.series:
-        array = array.T
-    if array.ndim != 2 or len(array) != n or array.size == 0:
+    axis, chosen, names = choose_columns(request, array.shape)
+    given = np.moveaxis(array, axis, 0).reshape(request.n, -1)[:, chosen]
+    share = Share.whole(request.nodes.labels)
+    return checked_values(request, names, given, real_array(source, given), share)
+
+
+def choose_columns(request: Request, shape: tuple[int, ...]) -> tuple[int, list[int], list[str]]:
+    """The axis of the nodes, and the positions and names of the chosen columns or steps."""
+    n = request.n
+    axis = len(shape) - 1 if request.series or shape == (1, n) else 0
+    if len(shape) not in (1, 2) or shape[axis] != n or 0 in shape:
         wanted = f"(steps, {n})" if request.series else f"({n},) or ({n}, columns)"
-        raise source.error(
+        raise request.source.error(
             f"the array has the shape {shape}, and the graph has {counted(n, 'node')}. "
             f"Save it with the shape {wanted}."
         )
     noun = "step" if request.series else "column"
-    names = [f"{noun} {i + 1}" for i in range(array.shape[1])]
+    names = [f"{noun} {i + 1}" for i in range(math.prod(shape) // n)]
     if names == ["column 1"]:
         names = ["value"]
     chosen = request.choose(names, range(len(names)), noun)
-    given = array[:, chosen]
-    array = np.ascontiguousarray(real_array(source, given))
-    gaps = request.rules.gaps
+    return axis, chosen, [names[i] for i in chosen]
+
+
+def checked_values(
+    request: Request, names: list[str], given: Array, floats: Floats, share: Share
+) -> Values:
+    """Collective. A share of the rows, with NaN for each gap, unless some value is refused."""
+    source, gaps, array = request.source, request.rules.gaps, np.ascontiguousarray(floats)
     missing = np.isnan(array) | gaps.coded(array)
-    for node, i in np.argwhere(np.isinf(array) | (missing & (not gaps.allowed)))[:1]:
-        other = f", or {accept_gaps(request.series)}" if missing[node, i] else ""
+    if refused := share.first_flagged(np.isinf(array) | (missing & (not gaps.allowed)), array):
+        node, column, value = refused
+        other = "" if np.isinf(value) else f", or {accept_gaps(request.series)}"
         raise source.error(
-            f"the value of node {shown(request.nodes.labels[node])} (index {node}, "
-            f"{names[chosen[i]]}) is {array[node, i]}. Put a finite number there{other}."
+            f"the value of node {shown(share.labels_at([node])[0])} (index {node}, "
+            f"{names[column]}) is {value}. Put a finite number there{other}."
         )
     array[missing] = np.nan
-    rounded = array_rounded(given[~missing])
-    note = f"values from {source.name}, {request.in_node_order()}"
-    return Values(tuple(names[i] for i in chosen), array, (note,)).marked(rounded)
+    rounded = any(share.allgather(array_rounded(given[~missing])))
+    note = f"values from {source.name}, {request.in_node_order(share)}"
+    return Values(tuple(names), array, (note,)).marked(rounded)

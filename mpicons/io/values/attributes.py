@@ -14,7 +14,7 @@ from mpicons.io.tables.names import matching
 from mpicons.io.tables.numbers import to_float
 from mpicons.io.tables.precision import array_rounded, text_rounded
 from mpicons.io.tables.source import listed, shown
-from mpicons.io.values.request import Values
+from mpicons.io.values.request import Share, Values
 from mpicons.io.values.sentinels import warn_of_sentinels
 
 
@@ -55,7 +55,7 @@ def attribute_values(nodes: Nodes, columns: Sequence[str], gaps: Gaps = REFUSED)
     note = f"values from the graph's node attribute{'s' * (len(names) > 1)} {listed(names)}"
     rounded = any(_rounded(nodes.attributes[name], array) for name, array in zip(names, arrays))
     values = Values(tuple(names), np.column_stack(arrays), (note,)).marked(rounded)
-    warn_of_sentinels(values, nodes.labels, "The graph's attributes", together=False)
+    warn_of_sentinels(values, Share.whole(nodes.labels), "The graph's attributes", together=False)
     return values
 
 

@@ -1,9 +1,10 @@
 """What is asked of a file of values, and what it gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
-from mpicons.arrays import Floats
+from mpicons.arrays import Array, Floats
 from mpicons.errors import counted
 from mpicons.graph.csr import Nodes
 from mpicons.io.tables.names import matching, pick
@@ -28,6 +29,29 @@ class Values:
             return self
         note = "the input was rounded: some numbers have more digits than float64 holds"
         return replace(self, notes=(*self.notes, note), rounded=True)
+
+
+@dataclass(frozen=True)
+class Share:
+    """The rows of a file that this rank checks. Its functions are collective."""
+
+    first: int
+    allgather: Callable[[Any], list[Any]]
+    labels_at: Callable[[list[int]], Sequence[Any]]
+    """The labels of a few rows of the file."""
+    warns: bool = True
+
+    @classmethod
+    def whole(cls, labels: Array) -> "Share":
+        return cls(0, lambda item: [item], lambda rows: list(labels[rows]))
+
+    def first_flagged(self, flags: Array, array: Floats) -> tuple[int, int, float] | None:
+        """Collective. The row in the file, the column and the value."""
+        mine = None
+        if flags.any():
+            row, column = divmod(int(flags.argmax()), flags.shape[1])
+            mine = self.first + row, column, array[row, column]
+        return next(filter(None, self.allgather(mine)), None)
 
 
 @dataclass(frozen=True)
@@ -76,8 +100,10 @@ class Request:
             )
         return list(candidates)
 
-    def in_node_order(self) -> str:
+    def in_node_order(self, share: Share | None = None) -> str:
         """For a note on values that have no labels: `in node order ('a', 'b', ..., 'z')`."""
-        labels = self.nodes.labels
-        some = [*labels[:2], "...", labels[-1]] if len(labels) > 3 else labels
+        labels_at = (share or Share.whole(self.nodes.labels)).labels_at
+        some = list(labels_at([0, 1, self.n - 1] if self.n > 3 else list(range(self.n))))
+        if self.n > 3:
+            some.insert(2, "...")
         return f"in node order ({', '.join(map(str, some))})"
