@@ -133,3 +133,16 @@ def chebyshev_rate(gap: float, low: float) -> float:
     """z = acosh σ: p rounds on [low, 1 − gap] shrink every mode there by cosh(p·z)."""
     top, bottom = math.sqrt(1 - low), math.sqrt(gap)
     return log((top + bottom) / max(top - bottom, 1e-8))
+
+
+def lead(bits: int) -> float:
+    """The part of a round by which messages of so few bits run ahead: see `kernels/short.py`.
+
+    It must outweigh their noise, which falls faster with the bits than this does.
+    """
+    return math.ldexp(10.0, -bits)
+
+
+def headroom(bits: int | None) -> float:
+    """How many times shorter the steps must then be, or the fastest mode would diverge."""
+    return 1.0 if bits is None else 1.02 + 4 * lead(bits)

@@ -91,6 +91,9 @@ class Kernel(ABC):
     def pack(self, messages: Floats) -> None:
         """Write what the neighbour ranks need, a row for each of `block.send_rows`."""
 
+    def calibrate(self, size: Floats) -> None:  # noqa: B027
+        """Hear how large the values are agreed to be, (components, k)."""
+
     def payloads(self, rounds: int) -> list[tuple[int, int]]:
         """What a real node would send in the next rounds: how many messages, of how many bits."""
         return [(rounds, FULL_BITS * self.width)]

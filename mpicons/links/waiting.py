@@ -87,13 +87,17 @@ class Radios:
     def _own_sleep(self) -> Array:
         return self._asleep(self._block.ids)
 
+    def heard(self, entries: Ints, since: Ints, outgoing: bool = False) -> Ints:
+        """The first slot in which a message that is repeated on each entry gets through."""
+        return clock.first_heard(self.outgoing if outgoing else self.incoming, entries, since)
+
     def tick(self, now: Ints, compiled: bool) -> Ints:
         """From the slot in which each local node has its value of one round, the slot in which each
         owned node has that of the next.
         """
         block, hazards, after = self._block, self.incoming, now[: self._block.n_owned] + 1
         if not compiled:
-            heard = clock.first_heard(hazards, np.arange(len(self._rows)), now[block.columns])
+            heard = self.heard(np.arange(len(self._rows)), now[block.columns])
             np.maximum.at(after, self._rows, heard + 1)
             return after
         from mpicons.kernels.clock_compiled import CHUNK, ticker

@@ -34,6 +34,7 @@ class Auto(Method):
         gap, low = setting.gap(component), float(self.weights.low[component])
         if setting.links.chance:
             return LinkSchedule(setting.links.chance, gap or 0.5, low, setting.options, learns=True)
+        low = 1 - setting.headroom * (1 - low) if setting.headroom > 1 else low
         if gap is None and (funnel := self.weights.funnel):
             gap = natural_gap(float(funnel.steepness[component]))
         if gap is None:

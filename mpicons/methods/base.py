@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from mpicons import theory
 from mpicons.arrays import Floats
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
@@ -28,6 +29,10 @@ class Setting:
     gaps: Floats | None
     """Each component's, if it was given or the method needs it."""
     tracking: bool
+
+    @property
+    def headroom(self) -> float:
+        return theory.headroom(self.options.short_bits)
 
     def gap(self, component: int) -> float | None:
         return None if self.gaps is None else float(self.gaps[component])

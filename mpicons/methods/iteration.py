@@ -26,6 +26,7 @@ class Iteration:
         self.schedules: dict[int, Schedule] = {}
         self._mixer = agreement.mixer
         self._momentum_on_links = False
+        self._bits = setting.options.short_bits
         funnel = method.weights.funnel
         self.gauge = Gauge(method.graph.block, funnel) if funnel else None
 
@@ -39,6 +40,10 @@ class Iteration:
 
     def _ready(self, columns: int) -> None:
         update = LinkMomentum if self._momentum_on_links else self.method.update(self.setting.links)
+        if self._bits:
+            from mpicons.kernels.short import short_messages
+
+            update = short_messages(self._bits)
         self._mixer.use(update, self.method.weights.matrix, columns)
 
     def start(self, values: Floats) -> None:
@@ -105,6 +110,9 @@ class Iteration:
     def scale(self, exponent: Ints) -> None:
         self._mixer.kernel.scale(exponent)
 
+    def calibrate(self, size: Floats) -> None:
+        self._mixer.kernel.calibrate(size)
+
     def _amplification(self, component: int) -> float:
         return 1.0 if self._momentum_on_links else self.schedule(component).amplification()
 
@@ -118,7 +126,7 @@ class Iteration:
         links it cannot, but rounds cost several times more. So it moves there only for components
         whose drift threatens the tolerance. Says whether it did.
         """
-        fixed = self.setting.links.chance or self.setting.tracking or self.gauge
+        fixed = self.setting.links.chance or self.setting.tracking or self.gauge or self._bits
         if (
             fixed
             or not self.method.momentum

@@ -16,7 +16,8 @@ class Plain(Method):
     masses = True
 
     def schedule(self, setting: Setting, component: int, lag: int) -> Schedule:
-        return Cycle([0.0], [0.5 if self.weights.funnel else 1.0])  # a funnel may have λ = −1
+        step = 0.5 if self.weights.funnel else 1.0  # a funnel may have λ = −1
+        return Cycle([0.0], [step / setting.headroom])
 
     @classmethod
     def limiting_rate(cls, options: Options, gap: float, low: float) -> float | None:

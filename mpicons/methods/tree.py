@@ -11,7 +11,8 @@ from mpicons.arrays import EPSILON, Floats, Ints, find, first_of_run, offsets, r
 from mpicons.distribute.centre import Centre, elect
 from mpicons.methods.base import Method, Setting
 from mpicons.methods.schedules import Cycle, Schedule
-from mpicons.options import Options
+from mpicons.methods.tree_radio import TreeLinks
+from mpicons.options import FULL_BITS, Options
 from mpicons.rounds.mixer import Mixer
 from mpicons.rounds.task import Progress, Reason, Task
 
@@ -76,6 +77,7 @@ class TreeSum(Task):
         self._mixer.rounds += rounds
 
     def check(self) -> None:
+        self._tree.links.pay(self._mixer.airtime, FULL_BITS * self._sums.shape[1])
         self._checked = True
 
     def progress(self) -> Progress:
@@ -127,6 +129,17 @@ class Tree(Method):
 
     @cached_property
     def to_owned_parents(self) -> _Levels:
+        return _Levels(*self._links_to_owned_parents, self.centre)
+
+    @cached_property
+    def links(self) -> TreeLinks:
+        parent = np.full(len(self.centre.hops), -1)
+        for children, parents in (self._links, self._links_to_owned_parents):
+            parent[children] = parents
+        return TreeLinks(self.graph, parent, self.centre.hops, self.direct_rounds() // 2)
+
+    @cached_property
+    def _links_to_owned_parents(self) -> tuple[Ints, Ints]:
         """Neighbor-collective. Each node tells its neighbours which of them is its parent."""
         block = self.graph.block
         local_ids = np.concatenate([block.ids, block.ghost_ids])
@@ -138,7 +151,7 @@ class Tree(Method):
         theirs = high * 2**32 + low
         parent = find(block.ids, np.concatenate([chosen, theirs]))
         kept = np.flatnonzero((parent >= 0) & (self.centre.hops > 0))
-        return _Levels(kept, parent[kept], self.centre)
+        return kept, parent[kept]
 
     def prepare(self, options: Options) -> None:
         _ = self.to_owned_parents

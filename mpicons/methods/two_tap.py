@@ -27,8 +27,8 @@ class TwoTap(Method):
         if setting.links.chance:
             low = float(self.weights.low[component])
             return LinkSchedule(setting.links.chance, gap, low, options, learns=False)
-        best = theory.two_tap(gap, options.predictor)
-        return Cycle([best.a], [best.b], gap)
+        best = theory.two_tap(gap / setting.headroom, options.predictor)
+        return Cycle([best.a], [best.b / setting.headroom], gap)
 
     @classmethod
     def limiting_rate(cls, options: Options, gap: float, low: float) -> float | None:

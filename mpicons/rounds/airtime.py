@@ -1,7 +1,7 @@
 """What the radios pay for a call, while each round takes one slot."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from mpicons.arrays import Floats, Ints, run_numbers
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.graph.contacts import Contacts
 from mpicons.graph.csr import OUT
+
+if TYPE_CHECKING:
+    from mpicons.links.waiting import Radios
 
 COUNTS = "broadcasts", "unicasts", "bits"
 
@@ -36,6 +39,8 @@ class Airtime:
 
     work = 0.0
     """What it takes to follow one round, in updates of an entry."""
+    radios: "Radios | None" = None
+    """If the nodes wait."""
 
     def __init__(
         self, graph: DistributedGraph, first_slot: int, one_way: bool, contacts: Contacts | None

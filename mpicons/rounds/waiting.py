@@ -18,7 +18,7 @@ from mpicons.rounds.airtime import Airtime, AirtimeState, Cost
 class WaitingAirtime(Airtime):
     def __init__(self, graph: DistributedGraph, first_slot: int, radios: Radios) -> None:
         super().__init__(graph, first_slot, False, radios.contacts)
-        self.radios = radios
+        self.radios: Radios = radios
         self.work = 8 / radios.delivery * math.sqrt(1 + radios.delay)
         self.header = (radios.delay + 2).bit_length()
         """The bits of a round number: one that is heard is among the last delay + 3."""

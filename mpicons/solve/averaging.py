@@ -197,6 +197,7 @@ class Averaging(Task):
             self._checks.next_check[n] = now + self._rounds_to_next_check(n, check, norms)
         if (shrunk := going_on[:, None] & self.certificate.shrunk()).any():
             self.iteration.shift(self.certificate.recentre(shrunk))
+        self.iteration.calibrate(self.certificate.state.size)
         at_risk = _numbers(going_on & self.certificate.at_risk())
         if at_risk and self.iteration.guard_precision(at_risk, self._running):
             self._checks.next_check[:] = now

@@ -109,6 +109,7 @@ class Request:
             yield not isinstance(aggregate, Mean), "--rounds", stat
             yield saves, "--checkpoint", fixed
             yield weighted, "--weight-by", fixed
+            yield bool(options.short_bits), "--bits", fixed
             yield options.missing == "skip", "--missing skip", fixed
 
 

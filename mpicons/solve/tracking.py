@@ -60,8 +60,8 @@ class LastStep:
 
 def _kind(iteration: Iteration, readings: Floats) -> tuple[object, ...]:
     """What a later call must share to go on from this one."""
-    links = iteration.setting.links
-    return iteration.method.update(links), links.chance, readings.shape
+    links, bits = iteration.setting.links, iteration.setting.options.short_bits
+    return iteration.method.update(links), links.chance, bits, readings.shape
 
 
 def _spread(extremes: Floats) -> Floats:
