@@ -10,12 +10,14 @@ from mpicons.errors import InputError
 from mpicons.version import __version__
 
 if TYPE_CHECKING:
+    from mpicons.custom.method import Method
     from mpicons.network import Network, average
     from mpicons.results import NotConverged, Result, Spectrum
     from mpicons.rounds.task import Progress
 
 __all__ = [
     "InputError",
+    "Method",
     "Network",
     "NotConverged",
     "Progress",
@@ -27,6 +29,7 @@ __all__ = [
 
 
 _MODULES = {
+    "Method": "custom.method",
     "Network": "network",
     "NotConverged": "results",
     "Progress": "rounds.task",

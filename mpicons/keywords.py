@@ -29,7 +29,7 @@ class GraphKeywords(TypedDict, total=False):
 
 
 class RunKeywords(TypedDict, total=False):
-    method: str | None
+    method: Any
     tol: float | None
     atol: float | Sequence[float] | None
     max_rounds: int | None

@@ -163,7 +163,7 @@ class GraphOptions:
 class Options:
     """The choices for one call. `methods.choose_method` checks that they suit a method."""
 
-    method: str | None = option("NAME", "auto, or the one that the other options imply")
+    method: Any = option("NAME", "auto, or the one that the other options imply")
     tol: float = option(
         "X",
         "the bound to reach, over the first spread (1e-8)",

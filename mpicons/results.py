@@ -11,6 +11,7 @@ from mpicons.arrays import Array, Floats, Ints
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.values import to_caller
 from mpicons.export import frame_of
+from mpicons.methods import METHODS
 from mpicons.rounds.task import Reason
 from mpicons.solve.outcome import Outcome
 from mpicons.solve.requests import Request
@@ -45,8 +46,8 @@ class Result:
     rounds: int
     """Every product with W, estimation included; under `agreement="node"`, flooding too."""
     reason: str
-    """`converged`, `fixed-rounds`, `max-rounds`, `rounding-floor`, `stalled`, `diverged` or
-    `checkpointed`; for many components or steps, the worst."""
+    """`converged`, `fixed-rounds`, `max-rounds`, `rounding-floor`, `stalled`, `drifted`, `diverged`
+    or `checkpointed`; for many components or steps, the worst."""
     method: str
     estimation_rounds: int = field(repr=False)
     setup_rounds: int = field(repr=False, default=0)
@@ -126,7 +127,12 @@ _ADVICE = {
     "rounding-floor": "The tolerance is below what float64 can certify here; loosen --tol.",
     "stalled": "The spread stopped shrinking; check --weights, and any --lambda2 or --gap.",
     "diverged": "The spread blew up, so the starting values were kept; check --weights.",
+    "drifted": "The nodes agree, but not on the mean: this method has lost the sum.",
     "checkpointed": "Run the same command again to go on.",
+}
+_ADVICE_ON_CUSTOM = {
+    "stalled": "The method stopped bringing the values nearer to the mean.",
+    "diverged": "The method's values blew up or became NaN, so the starting values were kept.",
 }
 _ADVICE_WITHOUT_BOUND = {
     "max-rounds": "The estimate of the gap had not settled; raise --max-rounds.",
@@ -146,6 +152,8 @@ class NotConverged(RuntimeError):
         advice = _ADVICE[result.reason]
         if isinstance(result, Spectrum) or result.bound is None:
             advice = _ADVICE_WITHOUT_BOUND[result.reason]
+        if isinstance(result, Result) and result.method not in METHODS:
+            advice = _ADVICE_ON_CUSTOM.get(result.reason, advice)
         return respelt(f"Not converged after {result.rounds:,} rounds ({result.reason}). {advice}")
 
 
@@ -171,7 +179,7 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
     sent = outcome.rounds * links
     if findings.tree_passes:  # one message up each link of the tree, and one down
         sent = findings.tree_passes * 2 * (graph.n_nodes - len(graph.sizes))
-    if outcome.waited and request.aggregate.averages:
+    if (outcome.waited or request.method.custom) and request.aggregate.averages:
         sent = outcome.cost.radio["unicasts"]["mean"] * graph.n_nodes
     by_component = None
     if component is not None:

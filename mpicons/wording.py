@@ -21,7 +21,8 @@ _WORDS = {
     "extra-rows": "refuse|skip",
     "format": "edge-list|coordinates|dense|metis|matrix-market|graphml|gml|pajek|dimacs|json|npz"
     "|matpower|gexf|adjacency-list",
-    "method": "auto|two-tap|plain|polyfilter|push-sum|tree",
+    "method": "auto|two-tap|plain|polyfilter|push-sum|tree|gossip|broadcast-gossip|heavy-ball"
+    "|stale-two-tap",
     "missing": "refuse|skip|zero|hold",
     "on-fault": "wait|skip",
     "stat": "mean|sum|count|variance|std|median|min|max",

@@ -9,8 +9,8 @@ from mpicons.methods import METHODS
 
 LAYERS = [
     "version", "wording", "errors", "arrays", "seeded", "theory", "options", "keywords", "graph",
-    "parallel", "kernels", "io", "distribute", "links", "rounds", "aggregates", "methods", "solve",
-    "mixing", "export", "results", "statistics", "network", "internal",
+    "parallel", "kernels", "io", "distribute", "links", "rounds", "mixing", "custom", "aggregates",
+    "methods", "solve", "export", "results", "statistics", "network", "internal",
     "study", "__init__", "cli", "__main__",
 ]  # fmt: skip
 PACKAGE = Path(mpicons.__file__).parent

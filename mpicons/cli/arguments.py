@@ -9,7 +9,7 @@ from mpicons.errors import InputError
 from mpicons.graph.generators import FORMS
 from mpicons.io.atomic import require_writable
 from mpicons.links import RADIO_OPTIONS
-from mpicons.methods import METHODS, SELECTIVE
+from mpicons.methods import BASELINES, METHODS, SELECTIVE
 from mpicons.options import GRAPH_OPTIONS, RUN_OPTIONS, Range
 from mpicons.parallel.team import Team
 from mpicons.wording import flag
@@ -111,6 +111,7 @@ def add_method(parser: Parser, choose: bool = True) -> None:
     group = parser.add_argument_group("method")
     if choose:
         listed = "; ".join(f"{name}: {method.summary}" for name, method in METHODS.items())
+        listed += f"; {', '.join(BASELINES)}: baselines; FILE.py:CLASS: your own"
         add_options(group, method=f"{listed} ({_OPTIONS['method'].help})")
     add_options(group, *(name for name in _OPTIONS if name in {*SELECTIVE} - {*RADIO_OPTIONS}))
 

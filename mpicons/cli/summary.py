@@ -17,6 +17,9 @@ from mpicons.version import __version__
 
 SCHEMA = 1
 MOST_LINES = 8
+KNOWN_MEAN = (
+    "this method may lose the sum, so a collective took the exact mean, for the bound alone"
+)
 
 
 def network_report(net: InternalNetwork) -> dict[str, Any]:
@@ -33,8 +36,9 @@ def network_report(net: InternalNetwork) -> dict[str, Any]:
 
 
 def notes(net: InternalNetwork, method: str | None) -> list[str]:
-    directed = method is not None and METHODS[method].directed
-    return [*net.graph.origin.notes, *net.weights.notes, *net.graph.direction_notes(directed)]
+    directed = method in METHODS and METHODS[method].directed
+    found = [*net.graph.origin.notes, *net.weights.notes, *net.graph.direction_notes(directed)]
+    return found + [KNOWN_MEAN] * (method is not None and method not in METHODS)
 
 
 def graph_lines(
@@ -58,6 +62,7 @@ def run_report(
         "total": time.monotonic() - job.started,
     }
     everyones = job.team.allgather(mine)
+    directed = result.method in METHODS and METHODS[result.method].directed
     copied = (
         "method", "converged", "reason", "rounds", "setup_rounds", "estimation_rounds",
         "agreements", "gap_used", "lambda2", "alpha", "diameter_bound", "resumed_at", "messages",
@@ -66,7 +71,7 @@ def run_report(
     return {
         **network_report(net),
         **{name: getattr(result, name) for name in copied},
-        "weights": "equal-split" if METHODS[result.method].directed else net.weights.name,
+        "weights": "equal-split" if directed else net.weights.name,
         "messages_per_rank": result.messages / net.graph.team.size,
         "seconds": {name: max(times[name] for times in everyones) for name in mine},
         "notes": notes(net, result.method),

@@ -16,6 +16,8 @@ METHODS: dict[str, type[Method]] = {
     method.name: method for method in (Auto, TwoTap, Plain, PolynomialFilter, PushSum, Tree)
 }
 """The first is the default."""
+BASELINES = ("gossip", "broadcast-gossip", "heavy-ball", "stale-two-tap")
+"""Custom methods that come with the package, and are loaded only when named."""
 
 
 def methods_for(option: str) -> list[str]:
@@ -35,10 +37,17 @@ SELECTIVE = list(dict.fromkeys([*_TUNINGS, *RADIO_OPTIONS]))
 
 
 def _named(options: Options) -> type[Method] | None:
-    if options.method is None:
+    if (given := options.method) is None:
         return None
-    require_choice("--method", options.method, METHODS)
-    return METHODS[options.method]
+    if isinstance(given, str) and not (given.endswith(".py") or ":" in given):
+        require_choice("--method", given, [*METHODS, *BASELINES])
+        if given in METHODS:
+            return METHODS[given]
+    from mpicons.methods.custom import adapter_of
+
+    if (method := adapter_of(given)).name in METHODS:
+        raise InputError(f"{method.name!r} is the name of a built-in method. Give yours another.")
+    return method
 
 
 def waits(options: Options) -> bool:
@@ -88,7 +97,8 @@ def choose_method(options: Options) -> type[Method]:
     for option in borne:
         if FAULTS[option] not in method.bears:
             raise _refusal(option, method)
-    if len(clash := borne + ["bits"] * bool(options.short_bits)) > 1 and method.can_wait:
+    clash = borne + ["bits"] * bool(options.short_bits)
+    if len(clash) > 1 and method.can_wait and not method.custom:
         raise InputError(
             f"{flag(clash[0])} and {flag(clash[1])} work together only if the nodes wait. "
             "Give --on-fault wait, or leave one out."

@@ -64,6 +64,8 @@ class Method(ABC):
     """It finds the gap as it averages, so a given one is only a first guess."""
     masses: ClassVar[bool] = False
     """It can run where nodes have unequal masses, as under funnel weights."""
+    custom: ClassVar[bool] = False
+    """It stands for a `mpicons.Method`, which may lose the sum: see `custom.py`."""
     direct: ClassVar[type[Task] | None] = None
     """A task that gives an exact `answer()` in `direct_rounds()`, in the place of a schedule."""
     estimate: ClassVar[type[Estimate]] = FilteredIteration

@@ -26,8 +26,11 @@ from mpicons.parallel.wire import Wire
 PLANS_KEPT, SHORTCUTS_KEPT = 32, 16
 _FAILED = "failed: "
 
+Form = tuple[Any, ...]
+"""That of a `Bundle`."""
 
-def _described(label: str, form: tuple[Any, ...]) -> str:
+
+def described(label: str, form: Form) -> str:
     arrays = (
         f"x{path} {dtype} ({', '.join(['n', *map(str, shape)])})" for path, dtype, shape in form
     )
@@ -90,7 +93,7 @@ class Calls:
         self._choice = KernelChoice()
 
     def _plan(self, route: Route, label: str, bundle: Bundle) -> tuple[Transfer, str]:
-        text = _described(label, bundle.form)
+        text = described(label, bundle.form)
         signature = int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:7])
         parts = [(table.shape[1], table.dtype) for table in bundle.inputs]
         return Transfer(self._wire, route.sends, route.receives, parts, signature, text), text

@@ -19,6 +19,8 @@ class Reason(IntEnum):
     ROUNDING_FLOOR = 20
     MAX_ROUNDS = 30
     STALLED = 40
+    DRIFTED = 45
+    """The nodes agree, but not on the mean."""
     DIVERGED = 50
     CHECKPOINTED = 60
     RUNNING = 60
@@ -47,6 +49,9 @@ class Progress:
 class Task(ABC):
     """`begin`, `resume`, `advance` and `check` are neighbor-collective."""
 
+    uses_kernel = True
+    """The mixer's kernel holds state of this task."""
+
     @classmethod
     @abstractmethod
     def begin(cls, *arguments: Any, **named: Any) -> Self: ...
@@ -65,7 +70,8 @@ class Task(ABC):
         """Rounds until the next `check`."""
 
     @abstractmethod
-    def advance(self, rounds: int) -> None: ...
+    def advance(self, rounds: int) -> None:
+        """By so many rounds, or by fewer if those would take long."""
 
     @abstractmethod
     def check(self) -> None: ...
@@ -82,5 +88,9 @@ class Task(ABC):
         return {}
 
     def node_arrays(self) -> dict[str, Floats]:
-        """State with a row for each owned node, beyond the kernel's."""
+        """State with a row for each owned node, beyond the kernel's. `save` comes first."""
+        return {}
+
+    def link_arrays(self) -> dict[str, Floats]:
+        """The same, with a row for each entry."""
         return {}

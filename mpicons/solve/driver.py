@@ -220,11 +220,14 @@ class Driver:
     def _save(self, task: Task) -> None:
         assert self._checkpoints is not None
         mixer, agreement = self._mixer, self.agreement
-        nodes = mixer.kernel.arrays() | task.node_arrays() | mixer.airtime.node_arrays()
-        links = {name: nodes.pop(name) for name in mixer.kernel.link_arrays}
+        saved = task.save()
+        nodes, links = task.node_arrays() | mixer.airtime.node_arrays(), task.link_arrays()
+        if task.uses_kernel:
+            nodes = mixer.kernel.arrays() | nodes
+            links |= {name: nodes.pop(name) for name in mixer.kernel.link_arrays}
         if agreement.flood:
             nodes["flood"] = agreement.flood.rows
         counts = mixer.rounds, mixer.earlier_rounds, agreement.count, agreement.lag
         airtime = encode(mixer.airtime.state)
-        state = encode(DriverState(*counts, self._finished, task.save(), airtime=airtime))
+        state = encode(DriverState(*counts, self._finished, saved, airtime=airtime))
         self._checkpoints.save(Snapshot(state, nodes, links), self.stopped)

@@ -33,6 +33,10 @@ def identity_of(graph: DistributedGraph, weights: Weights, request: Request) -> 
     if request.tracking:
         task = "track" if task == Mean.name else f"track --stat {task}"
     chosen = vars(request.options) | {"method": request.method.name}
+    if request.own:
+        from mpicons.custom.loading import with_parameters
+
+        chosen["method"] = graph.workers.broadcast(with_parameters(request.own))
     return {
         "task": task,
         "nodes": graph.n_nodes,
@@ -71,7 +75,8 @@ def _other_input(saved: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
     elif "graph" in changed:
         yield "another graph (of the same size, with other links or another node order)"
     else:
-        if "directions" in changed and METHODS[now["options"]["method"]].directed:
+        method = METHODS.get(now["options"]["method"])
+        if "directions" in changed and method and method.directed:
             yield "another graph (its links have other directions)"
         if "weights" in changed:
             yield "other weights"

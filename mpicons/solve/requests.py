@@ -42,6 +42,8 @@ class Request:
     has_gaps: bool
     """Some values are NaN."""
     monitors: Monitors
+    own: Any = None
+    """For a custom method, the `mpicons.Method` to run."""
 
     @property
     def tracking(self) -> bool:
@@ -58,6 +60,10 @@ class Request:
             graph.require_strongly_connected()
         if self.fixed_map and (abs(self.values) > 1e305).any():
             raise InputError("With rounds=, values must lie within ±1e305. Scale them down.")
+        if self.method.custom and (abs(self.values) > 1e305).any():
+            raise InputError(
+                f"The method {self.method.name} needs values within ±1e305. Scale them down."
+            )
         if np.size(options.atol) not in (1, self.values.shape[-1]) and aggregate:
             raise InputError(
                 f"--atol has {np.size(options.atol)} numbers, and there are "
@@ -102,6 +108,7 @@ class Request:
         yield weighted and not aggregate.weighted, "--weight-by", stat
         yield self.tracking and not aggregate.tracks, f"--stat {aggregate.label}", "track"
         yield options.missing == "hold" and not self.tracking, "--missing hold", "a single step"
+        yield self.method.custom and self.tracking, f"--method {self.method.name!r}", "track"
         if self.method.direct:
             yield saves, "--checkpoint", f"the method {self.method.name}"
             yield options.rounds is not None, "--rounds", f"the method {self.method.name}"
@@ -129,6 +136,12 @@ def _own_weights(graph: DistributedGraph, given: Any, gaps: Gaps) -> Floats:
             "--weight-by numbers from 0 up."
         )
     return weights
+
+
+def _own_method(options: Options) -> Any:
+    from mpicons.custom.loading import fresh
+
+    return fresh(options.method)
 
 
 def request_for(
@@ -161,6 +174,7 @@ def request_for(
         rounded_input=isinstance(rows, Rounded),
         has_gaps=gaps.allowed and bool(np.isnan(rows).any()),
         monitors=monitors,
+        own=_own_method(options) if method.custom else None,
     )
     request.check(graph)
     return request

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,8 @@ class Run:
     def _average(self, columns: Columns, last: bool) -> Answer:
         if self._method.direct:
             return self._direct(columns, first_round=0)
+        if self._method.custom:
+            return self._custom(columns, last)
         (columns,) = self._by_mass([columns])
         iteration = self._iteration(self._gaps(columns.values))
         task = self._driver.run(Averaging, iteration, columns, last=last)
@@ -85,6 +88,14 @@ class Run:
         if isinstance(columns.readout, ByMass) and columns.readout.has_limit and task.finished:
             found = Limit(task.certificate.estimate()[:, -1:], task.certificate.bound()[:, -1:])
             self._history.limit = found.or_better(self._history.limit)
+        return task.answer(last)
+
+    def _custom(self, columns: Columns, last: bool) -> Answer:
+        from mpicons.solve.custom_averaging import CustomAveraging
+
+        stepping: Any = self._iteration(self._gaps(columns.values))
+        task = self._driver.run(CustomAveraging, stepping, columns, last=last)
+        task = task or CustomAveraging.unstarted(stepping, columns, Agreement(self._mixer))
         return task.answer(last)
 
     def _direct(self, columns: Columns, first_round: int) -> Answer:
@@ -116,7 +127,8 @@ class Run:
         if reason != Reason.FIXED_ROUNDS:
             return Answer(columns.copy(), None, None, np.array([reason]))
         which = self._method, rounds, options.taps, options.theta, self._links.chance
-        if (key := (*which, self.findings.gap_used)) not in self._history.maps:
+        key = *which, self.findings.gap_used
+        if key not in self._history.maps and not self._method.custom:
             self._history.maps.add(key)
             self.findings.lowest_eigenvalue = advice.lowest_eigenvalue(iteration.anew(), rounds)
         return Answer(iteration.values(), None, None, np.array([reason]))
@@ -161,6 +173,11 @@ class Run:
             if findings.estimate_reason == Reason.CONVERGED:
                 findings.gap = findings.gap_used
         setting = Setting(self.options, self._links, gaps, request.tracking)
+        if self._method.custom:
+            from mpicons.methods.custom import Stepping
+
+            agreement = self._driver.agreement
+            return Stepping(agreement, self._method, setting, request.own, request.waits)
         return Iteration(self._driver.agreement, self._method, setting)
 
     def _gaps(self, columns: Floats | None) -> Floats | None:

@@ -1,0 +1,18 @@
+"""Showing users where their own code failed."""
+
+import traceback
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+_MOST_FRAMES = 12
+
+
+def users_traceback(error: BaseException) -> str:
+    """The error, under the last lines of the user's code that led to it."""
+    theirs = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not Path(frame.filename).is_relative_to(_PACKAGE) and frame.name != "__exit__"
+    ]
+    lines = traceback.format_list(theirs[-_MOST_FRAMES:]) + traceback.format_exception_only(error)
+    return "".join(lines).replace("mpicons.errors.InputError: ", "").rstrip()
