@@ -109,7 +109,7 @@ class Network(MixingOperations, Statistics):
             shape, self._defaults = team.agreed(lambda: _checked(options))
             run = Options(**self._defaults)
             directed = choose_method(run).directed
-            super().__init__(*set_up(team, graph, shape, run.seed, directed), directed)
+            super().__init__(*set_up(team, graph, shape, run, directed), directed)
         except InputError:
             team.close()
             raise

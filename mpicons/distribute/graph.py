@@ -10,7 +10,7 @@ from mpicons.distribute.components import listed_sizes
 from mpicons.distribute.sources import Origin
 from mpicons.errors import InputError, counted, warn
 from mpicons.graph.block import Block
-from mpicons.graph.contacts import Contacts
+from mpicons.graph.contacts import Timetable
 from mpicons.graph.csr import OUT
 from mpicons.graph.rows import Rows
 from mpicons.options import GraphOptions
@@ -39,7 +39,7 @@ class DistributedGraph:
     sizes: Ints
     """Of the components that are run; and the largest degree in each."""
     max_degree: Floats
-    contacts: Contacts | None = None
+    contacts: Timetable | None = None
 
     @property
     def n_nodes(self) -> int:

@@ -8,11 +8,11 @@ import numpy as np
 from mpicons.distribute import central
 from mpicons.distribute.graph import DistributedGraph, distribute
 from mpicons.distribute.own_rows import OwnNodes, lists_weights, rows_from_own
-from mpicons.distribute.sources import rows_from_source
+from mpicons.distribute.sources import LinkInputs, rows_from_source
 from mpicons.distribute.weights import Weights, weigh
 from mpicons.errors import InputError
 from mpicons.graph.rows import Rows
-from mpicons.options import GraphOptions
+from mpicons.options import GraphOptions, Options
 from mpicons.parallel.team import Team
 
 
@@ -24,23 +24,30 @@ def _one_node_a_rank(team: Team, rows: Rows, by_label: bool) -> Rows:
 
 
 def set_up(
-    team: Team, source: Any, shape: GraphOptions, seed: int, directed: bool
+    team: Team, source: Any, shape: GraphOptions, run: Options, directed: bool
 ) -> tuple[DistributedGraph, Weights]:
     """Collective. Rank 0's options count, and its weights stay there, since they may be large."""
     given = shape.weights
     by_edge = isinstance(source, OwnNodes) and any(team.allgather(lists_weights(given)))
     name = "matrix" if by_edge else team.on_root(lambda: central.name_of(given))
-    name, shape, seed, directed = team.broadcast(
-        (name, replace(shape, weights=None), seed, directed)
+    links = team.agreed(lambda: LinkInputs.of(run))
+    name, shape, seed, directed, links = team.broadcast(
+        (name, replace(shape, weights=None), run.seed, directed, links)
     )
     if isinstance(source, OwnNodes):
+        links.refuse("a graph given rank by rank")
         rows, origin = rows_from_own(team, source, shape, by_edge, given)
     else:
-        rows, origin = rows_from_source(team, source, shape, seed, directed)
+        rows, origin = rows_from_source(team, source, shape, seed, directed, links)
         if origin.n_ids == team.size > 1:
             rows = _one_node_a_rank(team, rows, origin.zero_based)
-    graph = distribute(team, rows, origin, shape)
+    graph = distribute(team, rows, replace(origin, trace=None), shape)
     try:
+        if links.contacts is not None:
+            from mpicons.distribute.contacts import deal_out
+
+            contacts = deal_out(team, graph.block, origin.trace, links.contacts, name)
+            graph = replace(graph, contacts=contacts)
         return graph, weigh(graph, name, given)
     except InputError:
         graph.close()

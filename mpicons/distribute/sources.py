@@ -1,11 +1,12 @@
 """From each kind of source to the rows that this rank will own."""
 
 import os
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,13 @@ from mpicons.distribute.labelled import within_range
 from mpicons.errors import InputError, did_you_mean
 from mpicons.graph import generators
 from mpicons.graph.components import component_of
-from mpicons.graph.convert import as_graph, is_graph
-from mpicons.graph.csr import Graph, Nodes
+from mpicons.graph.contacts import Contacts
+from mpicons.graph.convert import as_graph, is_graph, is_matrix
+from mpicons.graph.csr import Graph, Nodes, refuse_rates
 from mpicons.graph.limits import require_room
 from mpicons.graph.partition import partition
 from mpicons.graph.rows import Rows
-from mpicons.options import GraphOptions
+from mpicons.options import GraphOptions, Options
 from mpicons.parallel.directory import split_by_rank
 from mpicons.parallel.team import Team
 
@@ -41,19 +43,55 @@ class Origin:
     """Its labels are the integers 0 to n − 1, in any order."""
     nodes: Callable[[], Nodes] | None = None
     """On rank 0, the labels and attributes of all nodes, unless the ranks gave their own."""
+    trace: Contacts | None = None
+    """On rank 0, the slots of each link, until they are dealt out."""
 
 
-def whole_graph(source: Any, options: GraphOptions, seed: int) -> Graph:
-    """Any source but a partition folder, held whole by the calling rank."""
+class LinkInputs(NamedTuple):
+    """What the options of a run ask to be read with the graph."""
+
+    rates: dict[str, str]
+    """By option, the name of a column."""
+    contacts: str | None = None
+
+    @classmethod
+    def of(cls, run: Options) -> "LinkInputs":
+        rates = {name: getattr(run, name) for name in ("packet_loss", "link_failure")}
+        if not isinstance(run.contacts, str | os.PathLike | None):
+            raise InputError(
+                "contacts= takes a file of time,i,j. Save the table, and give its path."
+            )
+        path = None if run.contacts is None else os.fspath(run.contacts)
+        return cls({name: rate for name, rate in rates.items() if isinstance(rate, str)}, path)
+
+    def refuse(self, kind: str) -> None:
+        refuse_rates(self.rates, kind)
+        if self.contacts is not None:
+            raise InputError(
+                f"--contacts does not work with {kind}. Give the whole graph, or the trace itself."
+            )
+
+
+def whole_graph(
+    source: Any, options: GraphOptions, seed: int, rates: dict[str, str] | None = None
+) -> Graph:
+    """Any source but a partition folder, held whole by the calling rank. See `LinkInputs`."""
+    rates = rates or {}
     if is_graph(source):
         options.refuse_reading_options("a graph object")
+        if rates and not (is_matrix(source) or isinstance(source, Graph)):
+            from mpicons.graph.link_rates import with_networkx_rates
+
+            return with_networkx_rates(as_graph(source), source, rates)
+        refuse_rates(rates, "a matrix")
         return as_graph(source)
     if not isinstance(source, str | os.PathLike):
         from mpicons.io.graphs.objects import graph_of
 
         replace(options, edge_columns=None).refuse_reading_options("an object in memory")
-        return graph_of(source, options.edge_columns)
+        return graph_of(source, options.edge_columns, rates)
     if generator := _generator(source, options, seed):
+        refuse_rates(rates, "a generator")
         require_room(str(source), generator.n_nodes, generator.n_edges)
         rows = generator.rows(0, 1)
         nodes = Nodes(rows.ids, numbered=True, coordinates=rows.node_data.get("coordinates"))
@@ -79,6 +117,7 @@ def whole_graph(source: Any, options: GraphOptions, seed: int) -> Graph:
         sheet=options.sheet,
         more_edges=options.more_edges or (),
         network=options.network,
+        rates=rates,
     )
 
 
@@ -92,6 +131,11 @@ def _generator(source: Any, options: GraphOptions, seed: int) -> generators.Gene
 def survey(graph: Graph, options: GraphOptions, directed: bool, crowd: int) -> tuple[Rows, Origin]:
     """The rows that will be run, and the facts about the whole. `crowd` ranks share a host."""
     rows = Rows.of(graph).two_way() if options.two_way else Rows.of(graph)
+    if any(":" in name for name in graph.link_data):
+        from mpicons.graph.link_rates import without_dead_links
+
+        rows, notes = without_dead_links(rows, directed)
+        graph = graph.noting(*notes)
     component = component_of(rows)
     sizes = np.bincount(component)
     if directed and options.component == "largest" and rows.direction is not None:
@@ -100,7 +144,11 @@ def survey(graph: Graph, options: GraphOptions, directed: bool, crowd: int) -> t
         rows = rows.keep_entries(find(rows.ids, rows.neighbors) >= 0)
         notes = [note.replace("components", "strong components") for note in notes]
     else:
-        rows, notes = components.select(rows, component, sizes, options.component, crowd)
+        dropped = [note for note in graph.notes if re.match(r"dropped \S+ link", note)]
+        try:
+            rows, notes = components.select(rows, component, sizes, options.component, crowd)
+        except InputError as error:
+            raise InputError(" ".join([str(error), *(f"Reading {n}." for n in dropped)])) from None
     strong_sizes = None
     if rows.direction is not None:
         strong_sizes = np.bincount(component_of(rows, strong=True))
@@ -112,24 +160,33 @@ def survey(graph: Graph, options: GraphOptions, directed: bool, crowd: int) -> t
 
 
 def _from_whole(
-    team: Team, source: Any, options: GraphOptions, seed: int, directed: bool
+    team: Team, source: Any, options: GraphOptions, seed: int, directed: bool, links: LinkInputs
 ) -> tuple[Rows, Origin]:
-    def prepare() -> tuple[Rows, Ints, Nodes, Origin]:
+    def read() -> Graph:
+        return whole_graph(source, options, seed, links.rates)
+
+    def prepare() -> tuple[Rows, Ints, Nodes, Origin, Contacts | None]:
         began = time.perf_counter()
-        graph = whole_graph(source, options, seed)
+        if links.contacts is None:
+            graph, trace = read(), None
+        else:
+            from mpicons.distribute.contacts import graph_in_contact
+
+            graph, trace = graph_in_contact(source, links.contacts, options, links.rates, read)
         seconds = time.perf_counter() - began
         rows, origin = survey(graph, options, directed, crowd)
-        return rows, partition(rows, team.size), graph.nodes, replace(origin, read_seconds=seconds)
+        origin = replace(origin, read_seconds=seconds)
+        return rows, partition(rows, team.size), graph.nodes, origin, trace
 
     crowd = team.ranks_on_host() if options.component == "each" else 1
     prepared = team.on_root(prepare)
     if team.rank:
         return team.scatter(None), team.broadcast(None)
-    rows, owner, nodes, origin = prepared
+    rows, owner, nodes, origin, trace = prepared
     places = split_by_rank(owner, team.size)
     pieces = (rows.take(places.get(rank, owner[:0])) for rank in range(team.size))
     mine = team.scatter([rows] if team.size == 1 else pieces)
-    return mine, replace(team.broadcast(origin), nodes=lambda: nodes)
+    return mine, replace(team.broadcast(origin), nodes=lambda: nodes, trace=trace)
 
 
 def from_pieces(
@@ -177,13 +234,13 @@ def _from_folder(team: Team, path: Path, options: GraphOptions) -> tuple[Rows, O
 
 
 def rows_from_source(
-    team: Team, source: Any, options: GraphOptions, seed: int, directed: bool
+    team: Team, source: Any, options: GraphOptions, seed: int, directed: bool, links: LinkInputs
 ) -> tuple[Rows, Origin]:
     """Collective. This rank's rows of the graph that rank 0 was given."""
 
     def classify() -> Any:
         generator = _generator(source, options, seed)
-        if getattr(generator, "built_whole", False):
+        if getattr(generator, "built_whole", False) or (generator and links != LinkInputs({})):
             return None
         if generator is not None:
             return source, generator
@@ -195,7 +252,8 @@ def rows_from_source(
 
     kind = team.broadcast(team.on_root(classify))
     if kind is None:
-        return _from_whole(team, source, options, seed, directed)
+        return _from_whole(team, source, options, seed, directed, links)
     if isinstance(kind, Path):
+        links.refuse("a partition folder")
         return _from_folder(team, kind, options)
     return _from_generator(team, kind[0], kind[1], options)

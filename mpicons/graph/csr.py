@@ -7,6 +7,7 @@ import numpy as np
 
 from mpicons.arrays import Array, Floats, Ints, first_of_run, offsets
 from mpicons.errors import InputError, counted
+from mpicons.wording import flag
 
 # Bits of `direction` for the entry (i, j): is there an arc i -> j, and an arc j -> i?
 OUT, IN = 1, 2
@@ -48,6 +49,8 @@ class Graph:
     direction: Array | None = None
     notes: tuple[str, ...] = ()
     """For the summary: how the source was read, and what was merged or dropped."""
+    link_data: dict[str, Array] = field(default_factory=dict)
+    """A row an entry, by name, such as the rates of faults."""
 
     @property
     def n_nodes(self) -> int:
@@ -59,6 +62,16 @@ class Graph:
 
     def noting(self, *notes: str) -> "Graph":
         return replace(self, notes=(*self.notes, *notes))
+
+
+def refuse_rates(rates: Mapping[str, str], kind: str) -> None:
+    """`rates` has the names of columns by option, and this `kind` of source has no such thing."""
+    for option, name in rates.items():
+        raise InputError(
+            f"{flag(option)} {name!r} names a column of rates, which is read only from a table of "
+            f"edges, a DataFrame or a networkx graph, and this is {kind}. Give one of those, or a "
+            "probability from 0 to below 1."
+        )
 
 
 def from_edges(

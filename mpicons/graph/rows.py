@@ -27,6 +27,7 @@ class Rows:
         if graph.nodes.coordinates is not None:
             node_data["coordinates"] = graph.nodes.coordinates
         link_data = {} if graph.direction is None else {"direction": graph.direction}
+        link_data |= graph.link_data
         return cls(np.arange(graph.n_nodes), graph.indptr, graph.neighbors, node_data, link_data)
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.links.base import Fault, LinkModel
+from mpicons.links.contacts import TracedLinks
 from mpicons.links.independent import FailingLinks, LostMessages
 from mpicons.options import Options
 
@@ -16,7 +17,7 @@ FAULTS = {
 RADIO_OPTIONS = (*FAULTS, "on_fault", "bits")
 
 LINK_MODELS: dict[str, type[LinkModel]] = {
-    model.option: model for model in (LostMessages, FailingLinks)
+    model.option: model for model in (LostMessages, FailingLinks, TracedLinks)
 }
 """For nodes that go on without a missing message."""
 

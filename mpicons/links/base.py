@@ -6,9 +6,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mpicons.arrays import Flags
+from mpicons.arrays import Flags, Floats
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.graph.block import Block
+from mpicons.kernels.base import Batch, Update
+from mpicons.kernels.faults import LinkMomentum
 from mpicons.links.rates import Rates, rates_of
 
 
@@ -39,12 +41,28 @@ class LinkModel:
     @classmethod
     def of(cls, graph: DistributedGraph, setting: Any, seed: int) -> Self:
         """Neighbor-collective. From the value of its option."""
-        rates = rates_of(graph, cls.option, setting)
+        rates = rates_of(graph, cls.option, setting, one_way=cls.fault is Fault.MESSAGE_LOST)
         return cls(graph.block, rates.mean, seed, rates)
 
     @property
     def worst_chance(self) -> float:
         return self.rates.worst if self.rates else self.chance
+
+    @property
+    def update(self) -> Update:
+        """For a symmetric method, if some messages do not arrive."""
+        return LinkMomentum
+
+    def own_batch(self, a: Floats, b: Floats, first_round: int, every: bool) -> Batch | None:
+        """If its `update` has no use for flags: these rounds, as that takes them.
+
+        Unless `every` one is wanted, it may leave out those in which nothing arrives.
+        """
+        return None
+
+    def busy_rounds(self, rounds: int) -> int:
+        """In how many of so many rounds a node's value can change, at most."""
+        return rounds
 
     def delivered(self, first_round: int, rounds: int, compiled: bool) -> Flags:
         """(rounds, entries): whether each neighbour's message arrives. Empty if they all do.

@@ -12,7 +12,6 @@ from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
 from mpicons.kernels.base import Update
 from mpicons.kernels.choice import two_tap_kernel
-from mpicons.kernels.faults import LinkMomentum
 from mpicons.links.base import Fault, LinkModel
 from mpicons.methods.estimates import Estimate, FilteredIteration
 from mpicons.methods.schedules import Schedule
@@ -89,7 +88,7 @@ class Method(ABC):
         return False
 
     def update(self, links: LinkModel) -> Update:
-        return LinkMomentum if links.chance else two_tap_kernel
+        return links.update if links.chance else two_tap_kernel
 
     @abstractmethod
     def schedule(self, setting: Setting, component: int, lag: int) -> Schedule:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mpicons import theory
+from mpicons.links.base import LinkModel
 from mpicons.methods.schedules import Check, Coefficients, Schedule
 from mpicons.options import Options
 
@@ -90,3 +91,14 @@ class LinkSchedule(Schedule):
             if shown < 0.7 * state.gap:
                 self._tune(max(shown, state.gap / 8))
                 state.best = state.excess_since = excess
+
+
+def link_schedule(
+    links: LinkModel, gap: float | None, low: float, options: Options, learns: bool
+) -> Schedule:
+    """For links that are sometimes down. `gap` is that of the network with all of them up."""
+    if options.contacts is None:
+        return LinkSchedule(links.chance, gap or 0.5, low, options, learns)
+    from mpicons.methods.contact_schedule import ContactSchedule
+
+    return ContactSchedule(gap, learns)

@@ -129,6 +129,10 @@ class Mixer:
         """Neighbor-collective. A round for each row of (a, b). A flood shares the messages."""
         if not self.compiled:
             self._compile_if_it_repays(len(a))
+        if own := links.own_batch(a, b, self.earlier_rounds + self.rounds, flood is not None):
+            self.spend(len(a), FULL_BITS * (self.kernel.width + (flood.width if flood else 0)))
+            self._run(own, flood)
+            return
         at_once = max(1, int(DRAWS_AT_ONCE // (self._entries + 1))) if links.chance else len(a)
         for first in range(0, len(a), at_once):
             some = slice(first, first + at_once)

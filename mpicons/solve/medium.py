@@ -1,5 +1,6 @@
 """The radio medium of one network: what the options make of it in each call."""
 
+import os
 from typing import TYPE_CHECKING
 
 from mpicons.distribute.graph import DistributedGraph
@@ -30,8 +31,8 @@ class Medium:
         """Neighbor-collective. For a call that follows so many rounds of earlier ones."""
         graph, options, waits = self._graph, request.options, request.waits
         chosen = waits, options.seed, *(getattr(options, name) for name in FAULTS)
-        if options.contacts and graph.contacts is None:
-            raise InputError("contacts= must be read with the graph. Give it to Network(...).")
+        if options.contacts is not None:
+            self._check_contacts(request)
         if chosen != self._chosen:
             self._choose(options, waits)
             self._chosen = chosen
@@ -41,6 +42,29 @@ class Medium:
             return WaitingAirtime(graph, max(self.next_slot, first_round), self._radios)
         one_way = request.method.directed and options.agreement == "rank"
         return Airtime(graph, first_round, one_way, graph.contacts if options.contacts else None)
+
+    def _check_contacts(self, request: Request) -> None:
+        contacts, options = self._graph.contacts, request.options
+        named = options.contacts if isinstance(options.contacts, str | os.PathLike) else ""
+        if contacts is None or os.path.normpath(named) != os.path.normpath(contacts.name):
+            had = f", and this one has {contacts.name!r}" if contacts else ""
+            raise InputError(
+                f"A trace of contacts is read when a network is made{had}. Give contacts= to a "
+                "new Network(...)."
+            )
+        if request.waits or request.aggregate is None or not request.aggregate.averages:
+            return
+        if contacts.weights is None:
+            raise InputError(
+                "--contacts does not work with these --weights unless the nodes wait, since they "
+                "cannot follow the links present. Give --on-fault wait, or choose metropolis, "
+                "max-degree or lazy."
+            )
+        if options.theta:
+            raise InputError(
+                "--contacts does not work with --theta unless the nodes wait. Give --on-fault "
+                "wait, or leave out --theta."
+            )
 
     def _choose(self, options: Options, waits: bool) -> None:
         if not waits:

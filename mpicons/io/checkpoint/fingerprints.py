@@ -4,10 +4,13 @@ Each is a sum, mod 2⁶⁴, of one scrambled word for each node, entry or value,
 shares add up alike however the nodes are dealt out. They are part of the checkpoint format.
 """
 
+import zlib
+
 import numpy as np
 
-from mpicons.arrays import Array, Floats
+from mpicons.arrays import Array, Floats, run_numbers
 from mpicons.graph.block import Block
+from mpicons.graph.contacts import Contacts
 from mpicons.graph.csr import IN, OUT
 from mpicons.parallel.team import Team
 from mpicons.seeded import mix
@@ -47,8 +50,29 @@ def _of_values(block: Block, values: Floats) -> int:
     return total
 
 
-def fingerprints(team: Team, block: Block, weights: Floats, values: Floats) -> dict[str, str]:
+def _of_faults(block: Block, contacts: Contacts | None) -> tuple[int, int]:
+    """Of the rates by link, and of the contacts."""
+    columns = {name: data for name, data in block.link_data.items() if ":" in name}
+    if not (columns or contacts):
+        return 0, 0
+    here, there = block.link_ends()
+    links = mix(here) + there.astype(np.uint64)
+    rates = sum(
+        _hash(links ^ np.uint64(zlib.crc32(name.encode(errors="replace"))), _bits(data[:, 0]))
+        for name, data in columns.items()
+    )
+    if contacts is None:
+        return rates, 0
+    return rates, _hash(
+        links[run_numbers(contacts.starts)], contacts.slots + (contacts.period << 32)
+    )
+
+
+def fingerprints(
+    team: Team, block: Block, weights: Floats, values: Floats, contacts: Contacts | None = None
+) -> dict[str, str]:
     """Collective. `values` has a row, of any shape, for each owned node."""
-    shares = team.allgather((*_of_links(block, weights), _of_values(block, values)))
-    names = "graph", "directions", "weights", "values"
+    mine = *_of_links(block, weights), _of_values(block, values), *_of_faults(block, contacts)
+    shares = team.allgather(mine)
+    names = "graph", "directions", "weights", "values", "rates", "contacts"
     return {name: f"{sum(parts) % 2**64:016x}" for name, parts in zip(names, zip(*shares))}

@@ -1,12 +1,12 @@
 """Graph files. Each format has a module, imported only when a file needs it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 
 from mpicons.errors import require_choice
-from mpicons.graph.csr import Graph
+from mpicons.graph.csr import Graph, refuse_rates
 from mpicons.io.tables.source import FilePath, Source
 
 __all__ = ["FORMATS", "read_graph"]
@@ -46,8 +46,12 @@ def read_graph(
     sheet: str | int | None = None,
     more_edges: Sequence[FilePath] = (),
     network: str | int | None = None,
+    rates: Mapping[str, str] | None = None,
 ) -> Graph:
-    """Read a graph file. The first note of the graph says how it was read."""
+    """Read a graph file. The first note of the graph says how it was read.
+
+    `rates` has the name of a column of the edge table for each option that takes one.
+    """
     from mpicons.io.graphs.detect import detect_format
     from mpicons.io.graphs.foreign import refuse_foreign
 
@@ -55,11 +59,11 @@ def read_graph(
         require_choice("--format", format, FORMATS)
     source = Source(path, decimal, sheet)
     placing = {"--radius": radius, "--coordinates": coordinates, "--geo": geo or None}
-    format_given = format is not None
+    format_given, rates = format is not None, rates or {}
     if format is None and edge_columns is None and radius is None:
         refuse_foreign(source)
     if format is None:
-        format = detect_format(source, table=edge_columns is not None or radius is not None)
+        format = detect_format(source, table=bool(rates) or (edge_columns, radius) != (None, None))
     if format is None and edge_columns is not None:
         format = "edge-list"
     if format is None and any(option is not None for option in placing.values()):
@@ -76,6 +80,8 @@ def read_graph(
                 f"{flag} applies to {meant}, and this file is read as {format or 'a table'}. "
                 f"Leave {flag} out, or name another --format."
             )
+    if format not in ("edge-list", None):
+        refuse_rates(rates, f"a file that is read as {format}")
 
     if format in _MODULES:
         # The one of these that is left applies to the format.
@@ -88,7 +94,7 @@ def read_graph(
         if not all(isinstance(other, str | os.PathLike) for other in more_edges):
             raise source.error("--more-edges takes files. Give their paths.")
         others = [Source(other, decimal, sheet) for other in more_edges]
-        return read_tables([source, *others], edge_columns, format_given)
+        return read_tables([source, *others], edge_columns, format_given, rates)
     if format == "coordinates":
         from mpicons.io.graphs.coordinates import read_coordinates
 
@@ -99,7 +105,8 @@ def read_graph(
     from mpicons.io.graphs.edge_list import graph_of_listings, list_edges
     from mpicons.io.graphs.quoting import open_table
 
-    table = open_table(source, edge_columns or ())
-    if format == "dense" or (format is None and not announced_in(table).style and is_dense(table)):
+    table = open_table(source, [*(edge_columns or ()), *rates.values()])
+    undecided = format is None and not rates and not announced_in(table).style
+    if format == "dense" or (undecided and is_dense(table)):
         return read_dense(table)
-    return graph_of_listings([list_edges(table, edge_columns, format_given)])
+    return graph_of_listings([list_edges(table, edge_columns, format_given, rates)])

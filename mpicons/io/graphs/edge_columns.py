@@ -61,17 +61,19 @@ def named_columns(table: Table, edge_columns: Sequence[str | int]) -> list[int]:
     return columns
 
 
-def guess_columns(table: Table) -> list[int]:
+def guess_columns(table: Table, taken: Sequence[int] = ()) -> list[int]:
+    """The `taken` columns are known to hold something else."""
     if table.header is None:
         # A title over several columns may be a header that was split in the wrong places.
         split_header = table.titles and table.titles[-1][0] + 1 == table.sample[0][0]
-        if table.width > 4 or (table.width > 2 and split_header and len(table.titles[-1][1]) > 1):
+        width = table.width - len(set(taken))
+        if width > 4 or (width > 2 and split_header and len(table.titles[-1][1]) > 1):
             raise table.error(
                 f"the table has {table.width} columns without names, and is not a square matrix. "
                 + other_kinds(table)
             )
         return [0, 1]
-    names = table.header[1]
+    names = ["" if i in taken else name for i, name in enumerate(table.header[1])]
     pairs = end_pairs(names)
     if len(pairs) == 1:
         return list(pairs[0])

@@ -1,7 +1,9 @@
 """Edge lists: a table with a row for each edge."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,6 +28,10 @@ from mpicons.io.tables.names import (
 from mpicons.io.tables.reader import how_saved
 from mpicons.io.tables.source import shown
 from mpicons.io.tables.table import Table
+from mpicons.wording import flag
+
+if TYPE_CHECKING:
+    from mpicons.graph.link_rates import RateColumn
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,13 @@ class Listing:
     """(2, edges): the positions of the tails and heads among the labels."""
     bipartite: bool
     notes: list[str]
+    rates: list["RateColumn"]
+
+
+class _WithRates(Reading):
+    """Its third column is explained."""
+
+    has_unnamed_extras = False
 
 
 def graph_of_listings(listings: Sequence[Listing]) -> Graph:
@@ -49,7 +62,31 @@ def graph_of_listings(listings: Sequence[Listing]) -> Graph:
         added = f"added {counted(other.ids.shape[1], 'edge')} from {other.table.source.name}"
         notes += f"{added} {other.notes[0]}", *other.notes[1:]
     notes += odd_labels(labels)
-    return from_edges(Nodes(labels), tails, heads, directed=not first.bipartite, notes=notes)
+    graph = from_edges(Nodes(labels), tails, heads, directed=not first.bipartite, notes=notes)
+    if not first.rates:
+        return graph
+    from mpicons.graph.link_rates import with_rates
+
+    columns = [
+        parts[0]._replace(rates=np.concatenate([part.rates for part in parts]))
+        for parts in zip(*(listing.rates for listing in listings))
+    ]
+    return with_rates(graph, tails, heads, columns)
+
+
+def rate_columns(table: Table, rates: Mapping[str, str]) -> list["RateColumn"]:
+    """`rates` has the name of a column for each option."""
+    from mpicons.graph.link_rates import RateColumn
+
+    def cell(column: int, row: int) -> str:
+        return table.texts(column)[row]
+
+    found = []
+    for option, name in rates.items():
+        column = table.find(name, flag(option))
+        given = RateColumn(option, name, table.numbers([column])[:, 0])
+        found.append(given.checked(partial(cell, column), table.error))
+    return found
 
 
 def _joined(listings: Sequence[Listing]) -> tuple[Array, Ints]:
@@ -74,7 +111,10 @@ def _joined(listings: Sequence[Listing]) -> tuple[Array, Ints]:
 
 
 def list_edges(
-    table: Table, edge_columns: Sequence[str | int] | None, format_given: bool
+    table: Table,
+    edge_columns: Sequence[str | int] | None,
+    format_given: bool,
+    rates: Mapping[str, str],
 ) -> Listing:
     if table.width < 2:
         raise table.error(
@@ -84,14 +124,18 @@ def list_edges(
         )
     if table.header is None and table.sample and winding_pairs(table.sample[0][1]):
         table = table.headed()
-    columns = guess_columns(table) if edge_columns is None else named_columns(table, edge_columns)
+    taken = [table.find(name, flag(option)) for option, name in rates.items()]
+    given = edge_columns is not None
+    columns = named_columns(table, edge_columns or ()) if given else guess_columns(table, taken)
+    for column in set(taken).intersection(columns):
+        raise table.error(f"{table.describe(column)} holds nodes. Name a column of rates.")
     ends = table.numbered(columns)
     if _header_is_an_edge(table, ends, edge_columns):
-        return list_edges(table.headless(), edge_columns, format_given)
+        return list_edges(table.headless(), edge_columns, format_given, rates)
     if edge_columns is not None and not format_given:
         hidden, sure = edges_in_comments(table, columns, ends)
         if hidden and sure:
-            table = with_rows(table, {line for line, _ in hidden}, edge_columns)
+            table = with_rows(table, {line for line, _ in hidden}, [*edge_columns, *rates.values()])
             ends = table.numbered(columns)
     announced = announced_in(table)
     bipartite = announced.style == "bip" and not format_given
@@ -104,8 +148,8 @@ def list_edges(
     labels, ids = ends.labels, ends.ids
     tails, heads = ids
     refuse_broken_labels(table, ends)
-    reading = Reading(table, columns, ends, tails, heads, announced)
-    weigh(reading, format_given=format_given, columns_given=edge_columns is not None)
+    reading = (_WithRates if 2 in taken else Reading)(table, columns, ends, tails, heads, announced)
+    weigh(reading, format_given=format_given, columns_given=given)
     absent = announced.nodes - len(labels) if announced.style != "bip" or bipartite else 0
     names = " and ".join(
         shown(table.heading(i)) if table.heading(i) else str(i + 1) for i in columns
@@ -118,7 +162,8 @@ def list_edges(
         *([f"left out {counted(absent, 'announced node')} without edges"] if absent > 0 else []),
         *_switched_off(table),
     ]
-    return Listing(table, columns, labels, ids.reshape(2, -1), bipartite, notes)
+    by_link = rate_columns(table, rates) if rates else []
+    return Listing(table, columns, labels, ids.reshape(2, -1), bipartite, notes, by_link)
 
 
 def _header_is_an_edge(table: Table, ends: Numbered, given: Sequence[str | int] | None) -> bool:

@@ -1,6 +1,6 @@
 """Several tables of edges that make one graph, as a grid's lines and transformers do."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mpicons.errors import counted
 from mpicons.graph.csr import Graph
@@ -17,7 +17,10 @@ from mpicons.io.tables.table import Table
 
 
 def read_tables(
-    sources: Sequence[Source], edge_columns: Sequence[str | int] | None, format_given: bool
+    sources: Sequence[Source],
+    edge_columns: Sequence[str | int] | None,
+    format_given: bool,
+    rates: Mapping[str, str],
 ) -> Graph:
     """`edge_columns` has a pair for each table, or one for the first and for those like it."""
     given = list(edge_columns or ())
@@ -32,13 +35,13 @@ def read_tables(
         columns = own or given
         if not format_given:
             refuse_foreign(source)
-            _refuse_format(source, detect_format(source, table=bool(columns)))
-        table = open_table(source, columns)
+            _refuse_format(source, detect_format(source, table=bool(columns or rates)))
+        table = open_table(source, [*columns, *rates.values()])
         if columns and not own and not _share_columns(table, listings[0].table, columns):
             columns = []
-        if not (format_given or columns or announced_in(table).style) and is_dense(table):
+        if not (format_given or columns or rates or announced_in(table).style) and is_dense(table):
             _refuse_format(source, "a matrix")
-        listings.append(list_edges(table, columns or None, format_given))
+        listings.append(list_edges(table, columns or None, format_given, rates))
     return graph_of_listings(listings)
 
 

@@ -4,18 +4,22 @@ import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mpicons.arrays import Array, Floats, Ints, object_array
 from mpicons.errors import InputError, warn
 from mpicons.graph.convert import as_graph, as_labels
-from mpicons.graph.csr import Graph, Nodes, from_edges
+from mpicons.graph.csr import Graph, Nodes, from_edges, refuse_rates
 from mpicons.io.graphs.edge_columns import end_pairs, may_name_ends
 from mpicons.io.tables.labels import is_integer, number_labels
 from mpicons.io.tables.names import is_key_name, pick
 from mpicons.io.tables.source import listed, shown
+from mpicons.wording import flag
+
+if TYPE_CHECKING:
+    from mpicons.graph.link_rates import RateColumn
 
 Columns = Sequence[str | int] | None
 Error = Callable[[str], InputError]
@@ -25,10 +29,11 @@ def _error(message: str) -> InputError:
     return InputError(f"The graph on rank 0: {message}")
 
 
-def graph_of(source: Any, edge_columns: Columns) -> Graph:
+def graph_of(source: Any, edge_columns: Columns, rates: Mapping[str, str]) -> Graph:
     """From a DataFrame, an array, or any iterable of edges."""
     if hasattr(source, "iloc") and source.ndim == 2:
-        return _from_frame(source, edge_columns)
+        return _from_frame(source, edge_columns, rates)
+    refuse_rates(rates, f"a {type(source).__name__}")
     if hasattr(source, "__array__") and getattr(source, "ndim", 0) == 2:
         array = np.asarray(source)
         if edge_columns is None and holds_edges(array, "The graph"):
@@ -61,15 +66,21 @@ def from_array(array: Array) -> Graph:
     return from_ends(ends.ravel(), f"an array of edges, {' by '.join(map(str, array.shape))}")
 
 
-def from_ends(ends: Array, kind: str, *, directed: bool = True) -> Graph:
+def from_ends(
+    ends: Array, kind: str, *, directed: bool = True, rates: Sequence["RateColumn"] = ()
+) -> Graph:
     """`ends` has each edge's tail and then its head. The nodes are in the order of their labels."""
     if ends.dtype.kind in "iu" and ends.max() < 2**63:
         labels, ids = number_labels(ends.astype(np.int64, copy=False))
     else:
         labels, ids = _number_objects(ends.tolist())
-    return from_edges(
-        Nodes(labels), ids[0::2], ids[1::2], directed=directed, notes=[f"read as {kind}"]
-    )
+    tails, heads = ids[0::2], ids[1::2]
+    graph = from_edges(Nodes(labels), tails, heads, directed=directed, notes=[f"read as {kind}"])
+    if not rates:
+        return graph
+    from mpicons.graph.link_rates import with_rates
+
+    return with_rates(graph, tails, heads, rates)
 
 
 def _number_objects(ends: list[Any]) -> tuple[Array, Ints]:
@@ -179,10 +190,26 @@ def labelled_matrix(frame: Any, error: Error) -> tuple[Array, Floats] | None:
         ) from None
 
 
-def _from_frame(frame: Any, edge_columns: Columns) -> Graph:
+def _rate_columns(frame: Any, rates: Mapping[str, str]) -> tuple[list[int], list["RateColumn"]]:
+    """Their positions, and their rates."""
+    from mpicons.graph.link_rates import RateColumn
+
+    def error(message: str, row: int) -> InputError:
+        return _error(f"in the row {shown(frame.index[row])}, {message}")
+
+    names = list(map(str, frame.columns))
+    try:
+        taken = [pick(names, name, flag(option)) for option, name in rates.items()]
+    except LookupError as fault:
+        raise _error(str(fault)) from None
+    cells = (frame.iloc[:, column].tolist() for column in taken)
+    return taken, [RateColumn.of_objects(*item, c, error) for item, c in zip(rates.items(), cells)]
+
+
+def _from_frame(frame: Any, edge_columns: Columns, rates: Mapping[str, str]) -> Graph:
     if frame.empty:
         raise _error("the DataFrame is empty. Give at least one edge.")
-    if edge_columns is None and (found := labelled_matrix(frame, _error)):
+    if edge_columns is None and not rates and (found := labelled_matrix(frame, _error)):
         labels, matrix = found
         graph = as_graph(matrix).noting("read the DataFrame as an adjacency matrix")
         if labels.tolist() != list(range(len(labels))):
@@ -193,9 +220,13 @@ def _from_frame(frame: Any, edge_columns: Columns) -> Graph:
     names = list(map(str, frame.columns))
     if edge_columns is None and names in (["0", "1"], ["0", "1", "2"]):
         edge_columns = names[:2]
-    columns = _end_columns(names, edge_columns, _error)
+    taken, by_link = _rate_columns(frame, rates) if rates else ([], [])
+    free = [i for i in range(len(names)) if edge_columns is not None or i not in taken]
+    columns = [free[i] for i in _end_columns([names[i] for i in free], edge_columns, _error)]
+    for column in set(taken).intersection(columns):
+        raise _error(f"column {shown(names[column])} holds nodes. Name a column of rates.")
     tails, heads = (frame.iloc[:, column].to_numpy() for column in columns)
     if tails.dtype != heads.dtype:  # NumPy might round both to floats
         tails, heads = tails.astype(object), heads.astype(object)
     kind = f"a DataFrame of edges, with the ends in columns {listed([names[i] for i in columns])}"
-    return from_ends(np.column_stack([tails, heads]).ravel(), kind)
+    return from_ends(np.column_stack([tails, heads]).ravel(), kind, rates=by_link)

@@ -1,0 +1,125 @@
+"""The chance of a fault on each link: from a column of edge records to the entries of a graph."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints, find, run_numbers
+from mpicons.errors import InputError, counted, did_you_mean
+from mpicons.graph.csr import IN, OUT, Graph
+from mpicons.graph.rows import Rows
+from mpicons.wording import flag
+
+
+class RateColumn(NamedTuple):
+    option: str
+    name: str
+    rates: Floats
+    """One for each record of an edge: the chance for a message from its tail to its head."""
+
+    @property
+    def subject(self) -> str:
+        return f"{flag(self.option)} {self.name!r}"
+
+    def checked(
+        self, cell: Callable[[int], Any], error: Callable[[str, int], InputError]
+    ) -> "RateColumn":
+        """`cell` gives a record's rate as it was written, and `error` words a fault in a record."""
+        for row in np.flatnonzero(~((self.rates >= 0) & (self.rates <= 1)))[:1].tolist():
+            given, fix = cell(row), "Give every link a probability from 0 to 1"
+            text = str(given)[:60]
+            fault = (
+                f"is {text!r}, which is not a number" if isinstance(given, str) else f"is {text}"
+            )
+            if text in ("", "None", "nan", "<NA>"):
+                fault = "has a gap"
+            elif text.endswith("%") or 1 < self.rates[row] <= 100:
+                fault, fix = f"is {text!r}", f"{fix}, so 0.05 for 5%"
+            elif not np.isnan(self.rates[row]):
+                fault = f"is {text}"
+            raise error(f"{self.subject} {fault}. {fix}.", row)
+        return self
+
+    @classmethod
+    def of_objects(
+        cls, option: str, name: str, cells: Sequence[Any], error: Callable[[str, int], InputError]
+    ) -> "RateColumn":
+        numbers = (x if isinstance(x, Real) and not isinstance(x, bool) else np.nan for x in cells)
+        return cls(option, name, np.fromiter(numbers, float)).checked(cells.__getitem__, error)
+
+
+def with_rates(graph: Graph, tails: Ints, heads: Ints, columns: Sequence[RateColumn]) -> Graph:
+    """The graph that these records made, with the link data that `links/rates.py` reads."""
+    n, labels, linking = graph.n_nodes, graph.nodes.labels, tails != heads
+    rows = run_numbers(graph.indptr)
+    keys = rows * n + graph.neighbors
+    listed = find(keys, tails[linking].astype(np.int64) * n + heads[linking])
+    mirror = find(keys, graph.neighbors * n + rows)
+
+    def clash(column: RateColumn, entry: int, one: float, other: float, fix: str) -> InputError:
+        return InputError(
+            f"{column.subject} gives the link from node {labels[rows[entry]]} to node "
+            f"{labels[graph.neighbors[entry]]} the rates {float(one)} and {float(other)}. {fix}."
+        )
+
+    for column in columns:
+        rates, outgoing = column.rates[linking] + 0.0, np.full(len(keys), np.nan)
+        outgoing[listed] = rates
+        for at in np.flatnonzero(outgoing[listed] != rates)[:1]:
+            raise clash(column, listed[at], rates[at], outgoing[listed[at]], "List it once")
+        outgoing = np.where(np.isnan(outgoing), outgoing[mirror], outgoing)
+        incoming = outgoing[mirror]
+        if column.option == "link_failure":
+            fix = "A link fails both ways at once: give it one rate, or use --packet-loss"
+            for at in np.flatnonzero(incoming != outgoing)[:1]:
+                raise clash(column, at, outgoing[at], incoming[at], fix)
+        data = {f"{column.option}:{column.name}": np.column_stack([incoming, outgoing])}
+        graph = replace(graph, link_data=graph.link_data | data)
+        if len(rates):
+            graph = graph.noting(f"{column.subject} runs from {rates.min():g} to {rates.max():g}")
+    return graph
+
+
+def with_networkx_rates(graph: Graph, source: Any, wanted: Mapping[str, str]) -> Graph:
+    """`wanted` has the name of an edge attribute for each option."""
+    edges = list(source.edges(data=True))
+    known = {name for *_, data in edges for name in data if isinstance(name, str)}
+
+    def error(message: str, row: int) -> InputError:
+        return InputError(f"The edge {edges[row][:2]!r}: {message}")
+
+    columns = []
+    for option, name in wanted.items():
+        if edges and name not in known:
+            raise InputError(
+                f"{flag(option)} names {name!r}, and no edge has such an attribute. Add it, or "
+                f"give a probability.{did_you_mean(name, sorted(known))}"
+            )
+        cells = [data.get(name) for *_, data in edges]
+        columns.append(RateColumn.of_objects(option, name, cells, error))
+    number = {label: index for index, label in enumerate(source)}
+    ends = np.fromiter((number[end] for edge in edges for end in edge[:2]), np.int64)
+    return with_rates(graph, ends[0::2], ends[1::2], columns)
+
+
+def without_dead_links(rows: Rows, directed: bool) -> tuple[Rows, list[str]]:
+    """A link that fails always one way still serves a `directed` method the other way."""
+    dead = np.any([data == 1 for name, data in rows.link_data.items() if ":" in name], axis=0)
+    if not dead.any():
+        return rows, []
+    ways = (~dead @ np.array([IN, OUT])).astype(np.uint8)
+    half = counted(int((ways == OUT).sum()), "link")
+    keep = ways == IN | OUT
+    notes = []
+    if directed and (ways == OUT).any():  # a link that is dead one way was listed both ways
+        direction = ways if rows.direction is None else ways & rows.direction
+        rows, keep = replace(rows, link_data=rows.link_data | {"direction": direction}), ways != 0
+        notes.append(f"kept only the direction that delivers of {half}")
+    elif (ways == OUT).any():
+        notes.append(f"dropped {half} with a rate of 1 in one direction, since nodes need both")
+    if count := int((ways == 0).sum()) // 2:
+        notes.append(f"dropped {counted(count, 'link')} with a rate of 1")
+    return rows.keep_entries(keep), notes

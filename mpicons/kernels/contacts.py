@@ -1,0 +1,104 @@
+"""The update on links that come and go. A slot costs its contacts, whatever the graph's size.
+
+`contacts_compiled.py` gives the same bits.
+"""
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints, run_numbers
+from mpicons.graph.contacts import Timetable
+from mpicons.kernels.base import Batch, Kernel, Matrix
+
+FIRST, LAST = range(2)
+
+
+class ContactMomentum(Kernel):
+    """f_ij ← a_ij·f_ij + b·W_ij(t)·(x_j − x_i) on the links present; then x_i += Σ_j f_ij.
+
+    f_ji = −f_ij to the bit, so the sum is kept. Momentum only overshoots on a link that is soon
+    gone, so a_ij is the least of a, a cap that goes by how long links last in this trace, and
+    (m − 1)/(m + 1) for a link that has been there for the last m slots, or 0.
+
+    It takes the batches of `TracedLinks.own_batch`.
+    """
+
+    link_arrays = ("flow", "stay")
+
+    def __init__(self, contacts: Timetable, matrix: Matrix, columns: int, compiled: bool) -> None:
+        super().__init__(block := matrix.block, columns, columns)
+        assert contacts.weights is not None
+        self._period, self._cap = contacts.period, 1 / (1 + 2 * contacts.turnover)
+        order = np.argsort(contacts.slots, kind="stable")
+        entries = run_numbers(contacts.starts)[order]
+        rows = run_numbers(block.indptr)[entries]
+        parts = np.zeros_like(rows) if block.component is None else block.component[rows]
+        self._slots, self._weights = contacts.slots[order], contacts.weights[order]
+        self._links = np.column_stack([entries, rows, block.columns[entries], parts])
+        self._local = np.zeros((block.n_owned + block.n_ghosts, columns))
+        self._x, self._change = self._local[: block.n_owned], np.zeros((block.n_owned, columns))
+        self._flow = np.zeros((len(block.columns), columns))
+        self._stay = np.zeros((len(block.columns), 2))
+        """The first and the last slot of each link's latest unbroken stay."""
+        self._rounds = None
+        if compiled:
+            from mpicons.kernels.contacts_compiled import contact_rounds
+
+            self._rounds = contact_rounds
+
+    def start(self, values: Floats) -> None:
+        self._x[:], self._flow[:], self._stay[:] = values, 0, -2
+
+    def arrays(self) -> dict[str, Floats]:
+        return {"x": self.values(), "flow": self._flow.copy(), "stay": self._stay.copy()}
+
+    def restore(self, arrays: dict[str, Floats]) -> None:
+        self._x[:], self._flow[:], self._stay[:] = arrays["x"], arrays["flow"], arrays["stay"]
+
+    def values(self) -> Floats:
+        return self._x.copy()
+
+    def add(self, change: Floats) -> None:
+        self._x += change
+
+    def shift(self, amount: Floats) -> None:
+        self._x -= self.block.at_nodes(amount)
+
+    def scale(self, exponent: Ints) -> None:
+        np.ldexp(self._x, self.block.at_nodes(exponent), out=self._x)
+        np.ldexp(self._flow, self.block.at_entries(exponent), out=self._flow)
+
+    def pack(self, messages: Floats) -> None:
+        messages[:] = self._x.take(self.block.send_rows, axis=0)
+
+    def finish(self, step: int, ghosts: Floats, batch: Batch) -> None:
+        self._local[self.block.n_owned :] = ghosts
+        self._run(batch, step, step + 1)
+
+    def run_alone(self, batch: Batch) -> None:
+        self._run(batch, 0, len(batch.a))
+
+    def _run(self, batch: Batch, start: int, stop: int) -> None:
+        a, b, slots = batch.a[start:stop], batch.b[start:stop], batch.delivered[start:stop, 0]
+        phases, search = slots % self._period, self._slots.searchsorted
+        spans = np.column_stack([slots, search(phases), search(phases, "right")])
+        if self._rounds:
+            state = self._local, self._flow, self._stay, self._change
+            self._rounds(self._links, self._weights, self._cap, *state, a, b, spans)
+            return
+        for a_now, b_now, (slot, first, last) in zip(a, b, spans.tolist()):
+            if first < last:
+                self._numpy_round(a_now, b_now, slot, slice(first, last))
+
+    def _numpy_round(self, a: Floats, b: Floats, slot: int, present: slice) -> None:
+        entries, rows, others, parts = self._links[present].T
+        first, last = self._stay[entries].T
+        first[last != slot - 1] = slot
+        self._stay[entries, FIRST], self._stay[entries, LAST] = first, slot
+        age = slot - first
+        kept = np.minimum(np.minimum(a[parts], self._cap), np.maximum(age - 1, 0) / (age + 1))
+        pull = self._weights[present, None] * (self._local[others] - self._local[rows])
+        flow = np.where(kept[:, None] > 0, kept[:, None] * self._flow[entries], 0.0)
+        self._flow[entries] = flow = flow + b[parts, None] * pull
+        np.add.at(self._change, rows, flow)
+        self._x[rows] += self._change[rows]
+        self._change[rows] = 0
