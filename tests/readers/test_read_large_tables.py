@@ -2,9 +2,11 @@
 
 import random
 import sys
+from unittest import mock
 
 import networkx as nx
 import numpy as np
+import pyarrow
 import pytest
 from reader_support import edges_of, labels_of, nodes_named, write
 
@@ -104,6 +106,22 @@ def test_awkward_edge_lists_give_the_same_graph_notes_and_refusals(tmp_path, bot
         options = rng.choice([{}, {"edge_columns": [2, 1]}, {"format": "edge-list"}])
         by_arrow += both_ways(as_graph, write(tmp_path, awkward_table(rng)), **options)
     assert 60 < by_arrow < 240
+
+
+def test_reading_goes_on_when_a_signal_cancels_arrow(tmp_path, monkeypatch):
+    """Arrow gives up on SIGTERM, even if that only asks for a checkpoint."""
+    cancelled = mock.Mock(side_effect=pyarrow.ArrowCancelled("Operation cancelled"))
+    monkeypatch.setattr(arrow.csv, "read_csv", cancelled)
+    monkeypatch.setattr(table, "ARROW_BYTES", 0)
+    assert labels_of(read_graph(write(tmp_path, "from,to\nbob,ann\n"))) == ["ann", "bob"]
+    assert cancelled.called
+
+
+def test_arrow_is_left_alone_under_a_tight_ulimit(tmp_path, monkeypatch, both_ways):
+    path = write(tmp_path, "from,to\nbob,ann\n")
+    assert both_ways(as_graph, path)
+    monkeypatch.setattr("resource.getrlimit", lambda _: (2**31, -1))
+    assert not both_ways(as_graph, path)
 
 
 @pytest.mark.parametrize("separator", ",; ")

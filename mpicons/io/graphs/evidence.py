@@ -110,7 +110,7 @@ def _sections(reading: Reading) -> Doubt | None:
             elif data.count(b"#") == 1 and re.search(rb"\n#\n\S", data):
                 line = table.source.line_at(data.find(b"#"))
     if line is None and ends.dtype == object:
-        uses = np.bincount(np.concatenate([reading.tails, reading.heads]))
+        uses = np.bincount(ends.ids.ravel())
         lone = np.flatnonzero(uses[reading.tails] == 1)
         for row, tail, head in zip(lone.tolist(), *ends[lone].T.tolist()):
             header = tail.lower() in ("source", "from", "src") and uses[reading.heads[row]] == 1

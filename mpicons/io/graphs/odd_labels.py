@@ -5,10 +5,11 @@ There may be millions, so each test looks first at all of them joined into one t
 
 import re
 from bisect import bisect_left
+from itertools import repeat
 
 import numpy as np
 
-from mpicons.arrays import Array
+from mpicons.arrays import Array, distinct
 from mpicons.io.tables.labels import Numbered, is_integer
 from mpicons.io.tables.names import folded
 from mpicons.io.tables.source import listed, shown
@@ -43,8 +44,9 @@ def odd_labels(labels: Array) -> list[str]:
     if texts and 4 * len(texts) <= len(labels):
         notes.append(f"labels that are not plain integers, as the others are: {listed(texts, 4)}")
     joined = "\0".join(texts)
-    forms = {form.rstrip(".") for form in folded(joined).split("\0")}
-    if len(forms) == len(texts) == joined.count("\0") + 1:
+    forms = folded(joined).split("\0")
+    hashes = np.fromiter(map(hash, map(str.rstrip, forms, repeat("."))), np.int64, len(forms))
+    if len(distinct(hashes)) == len(forms) == len(texts):  # sooner told than by a set
         return notes
     seen: dict[str, str] = {}
     for label in texts:

@@ -59,7 +59,7 @@ def split_columns(
             csv.ParseOptions(delimiter=separator),
             csv.ConvertOptions(check_utf8=False, column_types=kinds),
         ).columns
-    except pa.ArrowInvalid:  # a row of another width, or a huge one
+    except pa.ArrowException:  # a huge row, or one of another width; or a signal that we outlive
         return None
     return None if header and _has_row(columns, header) else columns
 

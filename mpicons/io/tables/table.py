@@ -1,5 +1,6 @@
 """A table whose layout is known, and its columns as text, labels or numbers."""
 
+import resource
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -23,6 +24,7 @@ Scan = Callable[[int, Comments], Iterable[Row]]  # the rows from a line on; it a
 BULK_BYTES = 2**15  # smaller files are read cell by cell
 ARROW_BYTES = 2**20  # smaller files do not repay the import of pyarrow
 _ARROW_COLUMNS = 200  # it is slow on wider tables
+_ARROW_ADDRESSES = 2**32  # it reserves over 1 GiB, which a lower ulimit cannot spare
 _NO_DATA = "there is a header but no data. Add the rows, or copy the file again."
 _STALE = "took saved results of formulas that the workbook marks as out of date"
 
@@ -209,6 +211,9 @@ class Table:
         if self.separator in (None, ALIGNED, WHOLE_LINE) or not regular:
             return None
         if len(self.source.data) < ARROW_BYTES or self.width > _ARROW_COLUMNS:
+            return None
+        limits = map(resource.getrlimit, (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        if any(0 <= soft < _ARROW_ADDRESSES for soft, _ in limits):
             return None
         try:
             from mpicons.io.tables.arrow import split_columns
