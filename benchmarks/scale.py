@@ -1,6 +1,6 @@
 """Everything but the round itself: start-up, reading, memory, growth, vectors and the cost model.
 
-python benchmarks/scale.py [start-up reading memory growth columns calls model funnel]
+python benchmarks/scale.py [start-up reading labels memory values growth columns calls model funnel]
 """
 
 import json
@@ -24,6 +24,17 @@ if sys.argv[1:]:
 peaks = MPI.COMM_WORLD.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
 if peaks:
     print(peaks)
+"""
+PEERS = {  # the usual way to number both columns at once, and the quickest
+    "to_numpy().ravel()": "pandas.factorize(pandas.read_csv(path).to_numpy().ravel())",
+    "concat": "t = pandas.read_csv(path); pandas.factorize(pandas.concat([t.src, t.dst]))",
+}
+TIMED = """
+import sys, time
+{}
+path, began = sys.argv[1], time.perf_counter()
+{}
+print(time.perf_counter() - began)
 """
 COLUMNS = """
 import sys, numpy, mpicons
@@ -78,10 +89,15 @@ def start_up():
     verdict(f"the demonstration ({demo:.2f} s) over starting 16 ranks", demo / bare, most=2.5)
 
 
-def reading():
-    rows = generators.parse(geometric(1_250_000), 0).rows(0, 1)
+def shuffled_edges(nodes):
+    """About four for each node."""
+    rows = generators.parse(geometric(nodes), 0).rows(0, 1)
     edges = np.column_stack([run_numbers(rows.indptr), rows.neighbors])
-    edges = np.random.default_rng(0).permutation(edges[edges[:, 0] < edges[:, 1]])
+    return np.random.default_rng(0).permutation(edges[edges[:, 0] < edges[:, 1]])
+
+
+def reading():
+    edges = shuffled_edges(1_250_000)
     peer = (
         "import sys, time, networkx as nx; began = time.perf_counter();"
         "g = nx.read_edgelist(sys.argv[1], nodetype=int); print(time.perf_counter() - began)"
@@ -102,10 +118,40 @@ def reading():
     )
 
 
+def labels():
+    """From the file to the checked and sorted graph, against only splitting and numbering."""
+    imports = "import pyarrow.compute, pyarrow.csv; from mpicons.io.graphs import read_graph"
+    scripts = [TIMED.format(imports, "read_graph(path)")]
+    scripts += [TIMED.format("import pandas", peer) for peer in PEERS.values()]
+    edges = shuffled_edges(500_000).tolist()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "edges.csv")
+
+        def measure():
+            return [float(launch(1, "-c", script, path)[0]) for script in scripts]
+
+        for kind, row in ("plain", "bus_{},bus_{}\n"), ("quoted", '"Bus {}, N","Bus {}, N"\n'):
+            path.write_text("src,dst\n" + "".join(row.format(*edge) for edge in edges))
+            ours, *theirs = median_of(3, measure)
+            what = f"{len(edges):,} edges with {kind} labels ({ours:.1f} s)"
+            for peer, seconds in zip(PEERS, theirs):
+                verdict(f"{what} over read_csv, {peer} and factorize", ours / seconds, most=1.2)
+
+
 def memory():
     report, peaks = with_peaks(4, "grid:5000x5000", "--max-rounds", 100)
     verdict("peak bytes a node, grid:5000x5000 on 4 ranks", peaks.sum() / report["nodes"], most=300)
     verdict("the largest rank over the mean", peaks.max() / peaks.mean(), most=1.3)
+
+
+def values(side=5000):
+    with tempfile.TemporaryDirectory() as folder:
+        given, out, saves = (Path(folder, name) for name in ("x.npy", "out.npy", "saves"))
+        np.save(given, np.random.default_rng(0).random(side * side))
+        files = "--values", given, "--out", out, "--checkpoint", saves
+        report, peaks = with_peaks(4, f"grid:{side}x{side}", "--max-rounds", 100, *files)
+    what = f"rank 0's peak over the mean, {report['nodes']:,} values read, saved and written"
+    verdict(what, peaks[0] / peaks.mean(), most=1.3)
 
 
 def growth():
@@ -182,7 +228,7 @@ def funnel():
 
 PARTS = {
     part.__name__.replace("_", "-"): part
-    for part in (start_up, reading, memory, growth, columns, calls, model, funnel)
+    for part in (start_up, reading, labels, memory, values, growth, columns, calls, model, funnel)
 }
 
 if __name__ == "__main__":
