@@ -14,7 +14,7 @@ from mpicons.graph.contacts import Contacts
 # The streams of draws that bear on a message, and the three numbers that define each.
 LOSS, OUTAGE, SENDER_ASLEEP, RECEIVER_ASLEEP, DELAY = range(5)
 OFFSET, MASK, THRESHOLD = range(3)
-FACTORS = np.uint32(0x9E3779B1), np.uint32(0x21F0AAAD), np.uint32(0x735A2D97)
+FACTORS = np.uint32(0x21F0AAAD), np.uint32(0x735A2D97)
 NEVER = 2**62
 _DRAWS_AT_ONCE = 2**18
 
@@ -32,11 +32,11 @@ class Hazards(NamedTuple):
 
 def draws(stream: Array, slots: Ints) -> Array:
     """A uint32 for each slot. Words of 32 bits keep the compiled twin in vector registers."""
-    z = slots.astype(np.uint32) * FACTORS[0] + stream[OFFSET]
+    z = slots.astype(np.uint32) + stream[OFFSET]
     z ^= z >> np.uint32(16)
-    z *= FACTORS[1]
+    z *= FACTORS[0]
     z ^= z >> np.uint32(15) ^ stream[MASK]
-    z *= FACTORS[2]
+    z *= FACTORS[1]
     return z
 
 

@@ -1,36 +1,36 @@
 """The compiled twin of `clock.py`."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from mpicons.arrays import Array, Ints
+from mpicons.arrays import Array, Ints, offsets, pick_runs, run_numbers
+from mpicons.graph.block import Block
 from mpicons.kernels.clock import (
     DELAY,
     FACTORS,
     LOSS,
     MASK,
-    NEVER,
     OFFSET,
     OUTAGE,
     RECEIVER_ASLEEP,
     SENDER_ASLEEP,
     THRESHOLD,
+    Hazards,
 )
 from mpicons.kernels.jit import compiled, inline
 
-CHUNK = 1024  # entries that try in lockstep, which the compiler turns into vectors
-_STRAGGLERS = 48  # once under one in so many of them is left, each goes on alone
+GROUP = 128  # nodes whose links try in lockstep, which the compiler turns into vectors
 _LOST = 2**30
 _word, _at = np.uint32, np.uint64
 
 
 @inline
 def _draw(offset: Any, mask: Any, slot: Any) -> Any:
-    z = _word(_word(slot) * FACTORS[0] + offset)
-    z = _word(_word(z ^ z >> _word(16)) * FACTORS[1])
-    return _word(_word(z ^ z >> _word(15) ^ mask) * FACTORS[2])
+    z = _word(_word(slot) + offset)
+    z = _word(_word(z ^ z >> _word(16)) * FACTORS[0])
+    return _word(_word(z ^ z >> _word(15) ^ mask) * FACTORS[1])
 
 
 @inline
@@ -56,70 +56,74 @@ def _lateness(streams: Array, active: Any, delay: int, entry: Any, slot: Any) ->
     return _word(_LOST) if failed else late
 
 
-@inline
-def _next_contact(trace: Any, entry: Any, slot: int) -> int:
-    starts, slots, period = trace
-    if period == 0:
-        return slot
-    lap, low, high = slot - slot % period, starts[entry], starts[entry + _at(1)]
-    if lap + slots[high - 1] < slot:
-        return int(lap + period + slots[low])
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if lap + slots[middle] < slot else (low, middle)
-    return int(lap + slots[low])
-
-
 @cache
-def ticker(active: tuple[bool, ...]) -> Any:
-    """One round of the clock: `after` gets the first slot in which each node has the next value."""
-
+def _ticker(active: tuple[bool, ...]) -> Any:
     def tick(
-        rows: Array,
-        columns: Array,
+        nodes: Array,
+        steps: Array,
+        senders: Array,
         streams: Array,
         delay: int,
-        starts: Ints,
-        slots: Ints,
-        period: int,
         scratch: Array,
         now: Ints,
         after: Ints,
     ) -> None:
-        since, wait, trace = scratch[0], scratch[1], (starts, slots, period)
-        for node in range(len(after)):
-            after[node] = now[node] + 1
-        for start in range(0, len(columns), CHUNK):
-            first, count = _at(start), _at(min(CHUNK, len(columns) - start))
-            for item in range(count):
-                since[item], wait[item] = now[_word(columns[first + item])], _LOST
-            tries, left = _word(0), _word(count)
-            while period == 0 and left * _STRAGGLERS > count:
-                left = _word(0)
-                for item in range(count):
-                    late = _lateness(streams, active, delay, first + item, since[item] + tries)
-                    least = min(wait[item], _word(tries + late))
-                    wait[item] = least
-                    left = _word(left + _word(least > _word(tries + 1)))
-                tries = _word(tries + 1)
-            for item in range(count):
-                entry = first + item
-                began = now[_word(columns[entry])]
-                heard = began + wait[item]
-                if wait[item] > tries:
-                    heard = NEVER if wait[item] == _LOST else heard
-                    slot = _next_contact(trace, entry, began + tries)
-                    while slot < heard:
-                        late = _lateness(streams, active, delay, entry, slot)
-                        heard = heard if late == _LOST else min(heard, slot + late)
-                        slot = _next_contact(trace, entry, slot + 1)
-                row = _word(rows[entry])
-                after[row] = max(after[row], heard + 1)
+        """Neighbours' clocks are close, so their low 32 bits are enough."""
+        own, behind, since, wait = scratch[0], scratch[1], scratch[2], scratch[3]
+        for group in range(0, len(nodes), GROUP):
+            members = nodes[group : group + GROUP]
+            for lane in range(len(members)):
+                own[lane], behind[lane] = now[_word(members[lane])], 0
+            step = steps[group // GROUP]
+            while step < steps[group // GROUP + 1]:
+                lanes = senders[step]
+                first, step = step + 1, step + 1 + lanes
+                for lane in range(lanes):
+                    since[lane] = now[_word(senders[_at(first + lane)])]
+                for lane in range(lanes):
+                    wait[lane] = _LOST
+                turn, longest = np.int32(0), np.int32(_LOST)
+                while longest > turn:  # a later try may still overtake
+                    longest = np.int32(0)
+                    for lane in range(lanes):
+                        slot = since[lane] + turn
+                        late = _lateness(streams, active, delay, _at(first + lane), slot)
+                        wait[lane] = least = min(wait[lane], np.int32(turn + late))
+                        longest = max(longest, least)
+                    turn = np.int32(turn + 1)
+                for lane in range(lanes):
+                    behind[lane] = max(behind[lane], np.int32(since[lane] - own[lane] + wait[lane]))
+            for lane in range(len(members)):
+                after[_word(members[lane])] = now[_word(members[lane])] + behind[lane] + 1
 
     return compiled(
-        "void(int32[::1], int32[::1], uint32[:, :, ::1], int64, int64[::1], int64[::1], int64,"
-        " uint32[:, ::1], int64[::1], int64[::1])"
+        "void(int32[::1], int64[::1], int32[::1], uint32[:, :, ::1], int64, int32[:, ::1],"
+        " int64[::1], int64[::1])"
     )(tick)
+
+
+class CompiledClock:
+    """For links that are always there. Nodes are sorted by degree and cut into groups. A *step* of
+    a group is one link of each member that has so many; it is stored as its length and its entries.
+    """
+
+    def __init__(self, block: Block, hazards: Hazards) -> None:
+        nodes = np.argsort(-np.diff(block.indptr), kind="stable")
+        indptr, entries = pick_runs(block.indptr, nodes)
+        place = run_numbers(indptr)
+        first_steps = offsets(np.diff(indptr)[::GROUP])
+        step = first_steps[place // GROUP] + (np.arange(len(place)) - indptr[place])
+        lanes = np.bincount(step, minlength=first_steps[-1])
+        starts = offsets(lanes + 1)
+        stored_at = starts[step] + 1 + place % GROUP
+        senders = np.empty(starts[-1], np.int32)
+        senders[starts[:-1]], senders[stored_at] = lanes, block.columns[entries]
+        streams = np.zeros((*hazards.streams.shape[:2], len(senders)), np.uint32)
+        for kind in np.flatnonzero(hazards.active):
+            streams[kind][:, stored_at] = hazards.streams[kind][:, entries]
+        layout = nodes.astype(np.int32), starts[first_steps], senders, streams, hazards.delay
+        self.tick = partial(_ticker(hazards.active), *layout, np.empty((4, GROUP), np.int32))
+        """See `Radios.tick`."""
 
 
 @compiled("void(uint32[:, ::1], int64[::1], int64[::1], int64[::1])")

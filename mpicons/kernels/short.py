@@ -25,7 +25,7 @@ from mpicons.options import FULL_BITS
 EXPONENT_BITS = 3
 RISE = 64.0
 """From one message to the next, the unit may halve, or grow up to this many times."""
-FINEST = 2.0**-16
+FINEST = 2.0**-56
 """Of the agreed size of the values. A unit that sank for ever could not follow a late change."""
 LEAST_UNIT = 2.0**-900
 

@@ -6,6 +6,7 @@ draw is a function of the seed, the slot, and the node or the link.
 """
 
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from mpicons.kernels import clock
 from mpicons.links.rates import rates_of
 from mpicons.options import Options
 from mpicons.wording import flag
+
+if TYPE_CHECKING:
+    from mpicons.kernels.clock_compiled import CompiledClock
 
 LEAST_DELIVERY = 1e-5
 
@@ -81,32 +85,32 @@ class Radios:
 
     @cached_property
     def _rows(self) -> Ints:
-        return run_numbers(self._block.indptr).astype(np.int32)
+        return run_numbers(self._block.indptr)
 
     @cached_property
     def _own_sleep(self) -> Array:
         return self._asleep(self._block.ids)
 
+    @cached_property
+    def _compiled_clock(self) -> "CompiledClock":
+        from mpicons.kernels.clock_compiled import CompiledClock
+
+        return CompiledClock(self._block, self.incoming)
+
     def heard(self, entries: Ints, since: Ints, outgoing: bool = False) -> Ints:
         """The first slot in which a message that is repeated on each entry gets through."""
         return clock.first_heard(self.outgoing if outgoing else self.incoming, entries, since)
 
-    def tick(self, now: Ints, compiled: bool) -> Ints:
-        """From the slot in which each local node has its value of one round, the slot in which each
-        owned node has that of the next.
+    def tick(self, now: Ints, after: Ints, compiled: bool) -> None:
+        """From the slot in which each local node has its value of one round, find the slot in which
+        each owned node has that of the next.
         """
-        block, hazards, after = self._block, self.incoming, now[: self._block.n_owned] + 1
-        if not compiled:
-            heard = self.heard(np.arange(len(self._rows)), now[block.columns])
-            np.maximum.at(after, self._rows, heard + 1)
-            return after
-        from mpicons.kernels.clock_compiled import CHUNK, ticker
-
-        contacts, scratch = self.contacts, np.empty((2, CHUNK), np.uint32)
-        trace = (contacts.starts, contacts.slots, contacts.period) if contacts else (now, now, 0)
-        links = self._rows, block.columns, hazards.streams, self.delay
-        ticker(hazards.active)(*links, *trace, scratch, now, after)
-        return after
+        if compiled and not self.contacts:
+            self._compiled_clock.tick(now, after)
+            return
+        heard = self.heard(np.arange(len(self._rows)), now[self._block.columns])
+        after[:] = now[: len(after)] + 1
+        np.maximum.at(after, self._rows, heard + 1)
 
     def awake(self, since: Ints, until: Ints, compiled: bool = False) -> Ints:
         """How many slots of its span each owned node's radio is on."""

@@ -35,12 +35,14 @@ class WaitingAirtime(Airtime):
 
     def _run(self, rounds: int, packet: int, compiled: bool) -> None:
         block, halo, since = self._graph.block, self._graph.halo, self._ready
+        now, after = np.empty((2, block.n_owned + block.n_ghosts), np.int64)
+        now[: block.n_owned] = since
         for _ in range(rounds):
-            now = self._ready
             if self._graph.workers.size > 1:
-                ghosts = halo.ghost_values(now[block.send_rows, None].astype(float))
-                now = np.concatenate([now, ghosts[:, 0].astype(np.int64)])
-            self._ready = self.radios.tick(now, compiled)
+                now[block.n_owned :] = halo.ghost_values(now[block.send_rows, None] + 0.0)[:, 0]
+            self.radios.tick(now, after[: block.n_owned], compiled)
+            now, after = after, now
+        self._ready = now[: block.n_owned]
         self.add(*self._packets(since, self._ready, packet, compiled))
 
     def _packets(self, since: Ints, until: Ints, packet: int, compiled: bool) -> tuple[Ints, ...]:
