@@ -14,8 +14,11 @@ if TYPE_CHECKING:
     from mpicons.network import Network, average
     from mpicons.results import NotConverged, Result, Spectrum
     from mpicons.rounds.task import Progress
+    from mpicons.study.bench import compare
+    from mpicons.study.comparison import Comparison
 
 __all__ = [
+    "Comparison",
     "InputError",
     "Method",
     "Network",
@@ -25,10 +28,12 @@ __all__ = [
     "Spectrum",
     "__version__",
     "average",
+    "compare",
 ]
 
 
 _MODULES = {
+    "Comparison": "study.comparison",
     "Method": "custom.method",
     "Network": "network",
     "NotConverged": "results",
@@ -36,6 +41,7 @@ _MODULES = {
     "Result": "results",
     "Spectrum": "results",
     "average": "network",
+    "compare": "study.bench",
 }
 
 

@@ -1,187 +1,186 @@
-"""Run several methods on one graph from one start, and set their costs side by side."""
+"""Run several methods from the same starts, and set their costs side by side."""
 
 import argparse
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from mpicons.arrays import Floats
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
 from mpicons.cli.job import NOT_CONVERGED, Job
 from mpicons.cli.progress import Meter
-from mpicons.distribute.values import scatter
-from mpicons.internal import MeasuredNetwork
+from mpicons.cli.session import deferring
+from mpicons.errors import InputError, counted
 from mpicons.io.figure import ENDINGS
-from mpicons.links import LINK_MODELS
-from mpicons.methods.plain import Plain
+from mpicons.links import RADIO_OPTIONS
+from mpicons.options import Options
 from mpicons.rounds.task import Progress
-from mpicons.study import charts
-from mpicons.study.comparison import Comparison, Entry, with_gains
-from mpicons.study.contenders import DEFAULT_CAP, KNOWN, Contender, choose
+from mpicons.study.bench import compare
+from mpicons.study.comparison import KINDS, Comparison, check_figure
+from mpicons.study.contenders import DEFAULT_CAP, KNOWN, value_of
+from mpicons.study.tables import missed
+from mpicons.study.trace import COSTS
+from mpicons.version import __version__
 from mpicons.wording import flag
 
 EXAMPLES = """
   mpiexec -n 4 python -m mpicons compare mesh.graph --values load.csv --plot errors.png
-  python -m mpicons compare rgg:100 --methods plain,optimal,polyfilter:3,polyfilter:7,auto
-  python -m mpicons compare grid:48x48 --link-failure 0.1 --tol 1e-6 --agreement node
+  python -m mpicons compare rgg:100 --methods auto,gossip,mine.py:HeavyBall --trials 20
+  python -m mpicons compare 'rgg:{size}' --sweep size=50,100,200 --trials 10 --plot cost.pdf
+  python -m mpicons compare grid:48x48 --link-failure 0.1 --methods auto,auto+on-fault=wait
 """
 
-T = TypeVar("T")
-_HEADER = ("method", "set-up", "rounds", "messages", "seconds", "true error", "gain", "with set-up")
+_SETTING = "tol", "atol", "max_rounds", "agreement", *sorted(RADIO_OPTIONS)
+
+
+def _sweep(text: str) -> dict[str, list[Any]]:
+    name, equals, values = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a name and values, as in delay=0,1,2")
+    return {name.strip().lstrip("-"): [value_of(word.strip()) for word in values.split(",")]}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "--methods",
         metavar="A,B",
-        type=lambda text: [word.strip() for word in text.split(",")],
-        help=f"any of {', '.join(KNOWN)}, polyfilter:TAPS (all but push-sum and those on optimal "
-        "weights; with faults, those that bear them)",
+        help=f"any of {', '.join(KNOWN)}, polyfilter:TAPS, FILE.py:CLASS; each may have options of "
+        "its own, as in auto+bits=8 (the usual ones that the options suit)",
     )
+    add("--trials", metavar="N", type=groups.count, default=1, help="with seeds from --seed up (1)")
+    add(
+        "--sweep",
+        metavar="NAME=A,B",
+        type=_sweep,
+        action="append",
+        help="repeat it all for each value of an option, or of a {NAME} in GRAPH",
+    )
+    groups.add_options(parser, checkpoint="keep each finished trial here, and go on from them")
     groups.add_graph(parser)
     groups.add_values(parser)
     cap = f"stop a method after this many, and predict the rest ({DEFAULT_CAP:,})"
     groups.add_stopping(parser, max_rounds=cap)
     groups.add_method(parser, choose=False)
     groups.add_faults(parser)
-    groups.add_output(parser).add_argument(
-        "--plot",
-        metavar="FILE",
-        type=Path,
-        help="the true error by round, as .png, .pdf or .svg; each method runs a second time",
+    add = groups.add_output(parser).add_argument
+    add("--out", metavar="FILE.csv", type=Path, help="the quartiles, the runs and their curves")
+    add("--plot", metavar="FILE", type=Path, help="a figure, as .pdf, .svg or .png")
+    add(
+        "--plot-kind",
+        metavar="|".join(KINDS),
+        help="the true error against the cost; the cost against the sweep; or some nodes' values",
     )
+    add("--plot-cost", metavar="|".join(COSTS), help="rounds, or slots where nodes wait")
+    add("--plot-until", metavar="COST", type=float, help="end a linear axis here")
 
 
-def _row(entry: Entry) -> list[str]:
-    about = "~" * entry.predicted
+class _Meters:
+    """One trial gets a new meter for each run, so that it can tell the time left."""
 
-    def shown(value: float | None, form: str, mark: str = "") -> str:
-        return "-" if value is None else f"{mark}{value:{form}}"
+    def __init__(self, single: bool) -> None:
+        self.meter, self._single, self._rounds = Meter(), single, 0
 
-    setup = shown(entry.setup_rounds, ",", about if entry.setup_rounds else "")
+    def __call__(self, progress: Progress) -> None:
+        if self._single and progress.rounds < self._rounds:
+            self.meter.clear()
+            self.meter = Meter()
+        self._rounds = progress.rounds
+        self.meter(progress)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    figure = arguments.plot_kind, arguments.plot_cost, arguments.plot_until
+    if arguments.plot is None and figure != (None, None, None):
+        raise InputError("--plot-kind, --plot-cost and --plot-until need a file. Add --plot FILE.")
+    if len(arguments.sweep or ()) > 1:
+        raise InputError("--sweep varies one option at a time. Give it once.")
+    check_figure(*figure, bool(arguments.sweep))
+
+
+def _report(arguments: argparse.Namespace, job: Job, found: Comparison) -> dict[str, Any]:
+    """The facts of the graph are those of the first trial."""
+    given, swept = {"max_rounds": DEFAULT_CAP} | groups.keywords(arguments), found._plan.swept
+    options = Options(**{name: given[name] for name in _SETTING if name in given})
+    return {
+        "schema": summary.SCHEMA,
+        "version": __version__,
+        "ranks": job.team.size,
+        **{key: value for key, value in found._first.items() if key not in ("runs", "curves")},
+        "weights": arguments.weights or "metropolis",
+        **{name: getattr(options, name) for name in _SETTING},
+        **({swept: None} if swept in (*_SETTING, "weights") else {}),
+        "trials": arguments.trials,
+        "sweep": swept,
+        "resumed": found.resumed,
+        "methods": found.runs,
+        "summary": found.summary,
+    }
+
+
+def _heading(arguments: argparse.Namespace, report: dict[str, Any]) -> list[tuple[str, str]]:
+    def size(name: str) -> str:
+        counts = [run[f"{name}s"] for run in report["methods"]]
+        return f"{min(counts):,} to " * (min(counts) < max(counts)) + counted(max(counts), name)
+
+    graph = f"{size('node')}, {size('edge')}, on {counted(report['ranks'], 'rank')}"
+    values = arguments.values or ("node attributes" if arguments.column else "random")
+    if arguments.column or len(report["columns"]) > 1:
+        values += f" ({', '.join(report['columns'])})"
+    setting = [f"{report['weights']} weights"] * bool(report["weights"])
+    setting += [f"{flag(k)} {report[k]}" for k in _SETTING if report[k] and k != "max_rounds"]
+    kept = f"{counted(report['resumed'], 'trial')} from {arguments.checkpoint}"
     return [
-        entry.method + " (predicted)" * entry.predicted,
-        "central" if entry.central_setup else setup,
-        shown(entry.rounds, ",", about),
-        shown(entry.messages_per_node, ",.0f", about),
-        shown(entry.seconds, ".2f"),
-        shown(entry.error, ".1e"),
-        shown(entry.gain, ",.1f", about),
-        shown(entry.gain_with_setup, ",.1f", about),
+        ("graph", f"{arguments.graph}: {graph}"),
+        *(("", note) for note in report["notes"]),
+        *[("values", values)] * (report["sweep"] != "values"),
+        ("setting", ", ".join(setting)),
+        *[("resumed", kept)] * bool(report["resumed"]),
     ]
-
-
-def _missed(entry: Entry) -> bool:
-    return not entry.predicted and entry.reason not in ("converged", "fixed-rounds", "not-run")
-
-
-def _remarks(entries: Sequence[Entry]) -> list[str]:
-    lines = ["Messages are those of one node. The true error is over the first spread, like --tol."]
-    if any(entry.central_setup for entry in entries):
-        lines.append("central: prepared on one rank from the whole graph, which is not counted.")
-    if any(entry.predicted and entry.method == Plain.name for entry in entries):
-        lines.append("Every gain rests on the prediction for plain.")
-    for entry in entries:
-        if _missed(entry):
-            lines.append(f"{entry.method}: NOT CONVERGED ({entry.reason}).")
-        elif entry.note:
-            lines.append(
-                f"{entry.method}: {'not run; ' * (entry.reason == 'not-run')}{entry.note}."
-            )
-    return lines
-
-
-def _plot(
-    path: Path, graph: str, entries: Sequence[Entry], traces: dict[str, dict[int, float]]
-) -> None:
-    curves = []
-    for entry in entries:
-        errors = traces.get(entry.method, {})
-        if not errors and entry.rounds and entry.error is not None:
-            errors = {entry.rounds: entry.error}
-        if points := sorted((done, min(max(e, 1e-17), 1e30)) for done, e in errors.items()):
-            label = entry.method + ", stopped at the cap" * entry.predicted
-            curves.append(charts.Curve(entry.method, label, *zip(*points)))
-    ends = [curve.x[-1] for curve in curves]
-    panel = charts.Panel(
-        "The worst node's true error",
-        "round, set-up included",
-        "error over the first spread",
-        curves,
-        log_x=max(ends, default=0) > 20 * max(min(ends, default=0), 10),
-        log_y=True,
-    )
-    charts.draw(path, "".join(c if c.isprintable() else "?" for c in graph[-70:]), [panel])
 
 
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     team, console = job.team, job.console
-    contenders = choose(arguments.methods, groups.keywords(arguments))
-    groups.check_outputs(team, arguments, plot=ENDINGS)
-    source = arguments.values if arguments.values is not None or arguments.column else "random"
-    report: dict[str, Any] = {}
-    heading: list[tuple[str, str]] = []
-
-    def open_network(keywords: dict[str, Any]) -> MeasuredNetwork:
-        return MeasuredNetwork(arguments.graph, comm=team.comm, **keywords)
-
-    def read_values(net: MeasuredNetwork) -> Floats:
-        graph = net.graph
-        values, names, notes = scatter(
-            graph, source, seed=arguments.seed or 0, key=arguments.key, columns=arguments.column
+    _check(arguments)
+    groups.check_outputs(team, arguments, out=(".csv",), plot=ENDINGS)
+    kind, sweep = arguments.plot_kind, arguments.sweep and arguments.sweep[0]
+    by_sweep = kind == "sweep" or (sweep and kind is None and arguments.plot_until is None)
+    meters = _Meters(arguments.trials == 1 and not sweep)
+    try:
+        found = compare(
+            arguments.graph,
+            arguments.values,
+            methods=arguments.methods,
+            trials=arguments.trials,
+            sweep=sweep,
+            curves=bool(arguments.out or (arguments.plot and not by_sweep)),
+            columns=arguments.column,
+            comm=team.comm,
+            callback=meters if console.speaks and not arguments.quiet else None,
+            **groups.keywords(arguments),
         )
-        kinds = dict.fromkeys(contender.method.name for contender in contenders)
-        said = dict.fromkeys(note for kind in kinds for note in summary.notes(net, kind))
-        report.update(summary.network_report(net), columns=names, notes=[*said, *notes])
-        report["weights"] = arguments.weights or "metropolis"
-        heading.append(summary.graph_lines(arguments.graph, net)[0])
-        heading.extend(("", note) for note in report["notes"])
-        return values if values.ndim == 2 else values[:, None]
+    finally:
+        meters.meter.clear()
 
-    def watched(call: Callable[..., T], contender: Contender) -> T:
-        meter = Meter() if console.speaks and not arguments.quiet else None
+    def write() -> None:
+        if arguments.out:
+            found._write_csv(arguments.out)
+        if arguments.plot:
+            found.plot(arguments.plot, kind, cost=arguments.plot_cost, until=arguments.plot_until)
 
-        def show(progress: Progress) -> None:
-            if meter:
-                meter(replace(progress, stage=f"{contender.name}, {progress.stage}"))
-
-        try:
-            return call(contender, show)
-        finally:
-            if meter:
-                meter.clear()
-
-    comparison = Comparison(open_network, read_values)
-    # Those that a graph can be refused for go first, so that the refusal comes at once.
-    order = sorted(contenders, key=lambda c: not (c.method.directed or "weights" in c.keywords))
-    measured = {contender.name: watched(comparison.measure, contender) for contender in order}
-    entries = with_gains([measured[contender.name] for contender in contenders])
-    if arguments.plot:
-        traces = {c.name: watched(comparison.trace, c) for c in order if not c.finite_time}
-        team.on_root(lambda: _plot(arguments.plot, arguments.graph, entries, traces))
-
-    options = contenders[0].options
-    shared = ("tol", "atol", "max_rounds", "agreement", *sorted(LINK_MODELS))
-    report |= {name: getattr(options, name) for name in shared}
+    unwritten: list[InputError] = []
+    with deferring(unwritten):
+        team.on_root(write)
+    report = _report(arguments, job, found)
     if arguments.json:
-        console.json(report | {"methods": [asdict(entry) for entry in entries]})
+        console.json(report)
     elif not arguments.quiet:
-        values = arguments.values or ("node attributes" if arguments.column else "random")
-        if arguments.column or len(report["columns"]) > 1:
-            values += f" ({', '.join(report['columns'])})"
-        setting = ", ".join(
-            f"{flag(name)} {report[name]}"
-            for name in shared
-            if report[name] and name != "max_rounds"
-        )
-        console.facts(
-            [*heading, ("values", values), ("setting", f"{report['weights']} weights, {setting}")]
-        )
-        console.say()
-        console.table([_HEADER, *map(_row, entries)])
-        console.say("\n" + "\n".join(_remarks(entries)))
-    if missed := [f"{entry.method} ({entry.reason})" for entry in entries if _missed(entry)]:
-        console.warn(f"Not converged: {', '.join(missed)}. `mpicons run` says more of each.")
-    return NOT_CONVERGED if missed else 0
+        console.facts(_heading(arguments, report))
+        console.say(f"\n{found}")
+    if unwritten:
+        raise unwritten[0]
+    failed = dict.fromkeys(
+        f"{run['method']} ({run['reason']})" for run in found.runs if missed(run)
+    )
+    if failed:
+        console.warn(f"Not converged: {', '.join(failed)}. `mpicons run` says more of each.")
+    return NOT_CONVERGED if failed else 0

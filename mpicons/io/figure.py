@@ -7,10 +7,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from mpicons.arrays import Floats
 from mpicons.errors import InputError
 from mpicons.io.atomic import replacing
 
 ENDINGS = (".png", ".pdf", ".svg")
+PRINT_DPI = 200
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's column name is a dollar sign
@@ -21,6 +25,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 11,
     "grid.alpha": 0.3,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # TrueType; publishers refuse the default, Type 3
 }
 _WIDE_FONTS = (
     "Noto Sans CJK JP", "Noto Sans CJK SC", "Source Han Sans", "WenQuanYi Zen Hei",
@@ -35,6 +40,19 @@ def require_matplotlib() -> None:
         )
 
 
+def caption(text: str, longest: int) -> str:
+    """A user's text as one short line that is valid in every format."""
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    half = (longest - 1) // 2
+    return text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
+
+
+def drawable(values: Any) -> Floats:
+    """Matplotlib's scales overflow near the ends of float64, and it leaves out NaN."""
+    values = np.asarray(values, float)
+    return np.clip(np.where(np.isinf(values), np.nan, values), -1e290, 1e290)
+
+
 def _font_families() -> list[str]:
     """Matplotlib's own choice, and then installed fonts that have the scripts it lacks."""
     from matplotlib import font_manager, rcParams
@@ -44,7 +62,7 @@ def _font_families() -> list[str]:
 
 
 @contextlib.contextmanager
-def figure(path: Path, width: float, height: float) -> Iterator[Any]:
+def figure(path: Path, width: float, height: float, dpi: int = 110) -> Iterator[Any]:
     """A figure, sized in inches, that is saved to `path` when the block ends."""
     import matplotlib
     from matplotlib.figure import Figure
@@ -52,7 +70,7 @@ def figure(path: Path, width: float, height: float) -> Iterator[Any]:
     style: dict[Any, Any] = _STYLE | {"font.family": _font_families()}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or a cramped layout
-        drawn = Figure(figsize=(width, height), dpi=110, layout="constrained")
+        drawn = Figure(figsize=(width, height), dpi=dpi, layout="constrained")
         yield drawn
         with replacing(path) as file:
             drawn.savefig(file, format=path.suffix[1:].lower())

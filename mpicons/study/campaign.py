@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from mpicons.errors import InputError
 from mpicons.parallel.team import Team
 from mpicons.results import NotConverged
+from mpicons.study.records import deal
 from mpicons.study.store import Store
 from mpicons.study.trials import Record, Trial, run_trial
 
@@ -46,14 +47,7 @@ def effort(trial: Trial) -> float:
 
 
 def shares(trials: Iterable[Trial], ranks: int) -> list[list[Trial]]:
-    """About equal work for each rank, the long trials first."""
-    dealt: list[list[Trial]] = [[] for _ in range(ranks)]
-    loads = [0.0] * ranks
-    for trial in sorted(trials, key=effort, reverse=True):
-        rank = loads.index(min(loads))
-        dealt[rank].append(trial)
-        loads[rank] += effort(trial)
-    return dealt
+    return deal(trials, ranks, effort)
 
 
 def kept_trials(team: Team, plan: Plan, store: Store) -> tuple[dict[Trial, Record], list[Trial]]:

@@ -1,222 +1,156 @@
-"""Several methods on one graph from one start.
+"""What `compare` returns."""
 
-Each gets a network of its own, so that it costs what a first `run` of it would.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
-import numpy as np
+from mpicons.errors import InputError, in_callers_words, require_choice
+from mpicons.io.atomic import require_writable
+from mpicons.io.figure import ENDINGS, caption, require_matplotlib
+from mpicons.io.results import write_table
+from mpicons.study import tables
+from mpicons.study.plan import Plan, Trial
+from mpicons.study.quartiles import MEASURES, QUARTILES, grouped, summarize
+from mpicons.study.records import Record
+from mpicons.study.trace import COSTS
+from mpicons.wording import respelt
 
-from mpicons.arrays import Floats, Ints, find
-from mpicons.errors import InputError
-from mpicons.internal import MeasuredNetwork
-from mpicons.methods.auto import Auto
-from mpicons.methods.plain import Plain
-from mpicons.options import DEFAULT_MAX_ROUNDS
-from mpicons.results import NotConverged, Result
-from mpicons.rounds.task import Progress
-from mpicons.study import dense, finite_time
-from mpicons.study.contenders import Contender
-from mpicons.study.forecast import predict
-from mpicons.study.truth import Trace, Truth
-
-Callback = Callable[[Progress], object]
+KINDS = "error", "sweep", "nodes"
+_OF_GRAPH = "nodes", "edges", "diameter", "diameter_exact"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Entry:
-    """One method's line. What was not measured is None."""
-
-    method: str
-    reason: str
-    """That of a run; or `not-run`."""
-    rounds: int | None = None
-    """Of averaging and stopping, without the set-up."""
-    setup_rounds: int = 0
-    predicted: bool = False
-    """The run met the cap, and the rounds and messages are those that it is expected to need."""
-    central_setup: bool = False
-    messages_per_node: float | None = None
-    messages: int | None = None
-    seconds: float | None = None
-    error: float | None = None
-    """See `Truth`."""
-    gain: float | None = None
-    gain_with_setup: float | None = None
-    note: str | None = None
-
-
-def _attempt(net: MeasuredNetwork, values: Floats, **options: Any) -> Result:
-    try:
-        return net.average(values, **options)
-    except NotConverged as missed:
-        return missed.result
-
-
-def _from_first_worker(net: MeasuredNetwork, item: Any) -> Any:
-    """Collective. Ranks without nodes see no checks."""
-    graph = net.graph
-    return graph.team.broadcast(item, graph.first_worker)
-
-
-def _tuning(net: MeasuredNetwork, contender: Contender) -> dict[str, Any]:
-    """Collective."""
-    if not contender.knows_gap:
-        return {}
-    moduli = [abs(dense.other_eigenvalues(w)).max() for _, w in dense.whole_matrices(net)]
-    # Rounded, to hide the bits that vary with the linear algebra library.
-    modulus = round(float(max(moduli, default=0.0)), 10)
-    return {"lambda2": net.graph.team.broadcast(modulus)}
-
-
-def _forecast(
-    net: MeasuredNetwork, contender: Contender, result: Result, checks: list[Progress], entry: Entry
-) -> Entry:
-    """Collective."""
-    options = contender.options
-    checks = _from_first_worker(net, checks)
-    low = _from_first_worker(net, float(net.weights.low.min()))
-    gap = _gap(net) if net.weights.mass is None else result.gap_used or 0.5
-    setup, rounds = predict(options, result, checks, gap, low)
-    each_round = result.messages_per_node / result.rounds if result.rounds else None
-    return replace(
-        entry,
-        predicted=True,
-        rounds=rounds,
-        setup_rounds=setup + result.setup_rounds,
-        messages_per_node=rounds and each_round and (setup + rounds) * each_round,
-        messages=None,
-        note=f"stopped by --max-rounds {options.max_rounds:,}; the seconds and error are from then",
-    )
-
-
-def _gap(net: MeasuredNetwork) -> float:
-    """Collective. By the fast estimate, whatever the network's method is."""
-    try:
-        return net.spectrum(method=Auto.name, max_rounds=DEFAULT_MAX_ROUNDS).gap
-    except NotConverged as missed:
-        return float(missed.result.gap)
+def check_figure(kind: Any, cost: Any, until: Any, swept: bool) -> None:
+    require_choice("The kind of figure", kind or KINDS[0], KINDS)
+    require_choice("The cost in a figure", cost or COSTS[0], COSTS)
+    if kind == "sweep" and not swept:
+        raise InputError("There is no sweep to draw. Add --sweep, or choose another figure.")
+    if until is not None and not (isinstance(until, int | float) and 0 < until < 1e300):
+        raise InputError(f"A figure cannot end at {until!r}. Give a number above 0.")
+    if until is not None and kind == "sweep":
+        raise InputError("The figure of a sweep has no curves to end early. Leave that out.")
 
 
 class Comparison:
-    """Every method is collective."""
+    """Several methods over some trials, the same on every rank. Print it for a table.
+
+    Attributes
+    ----------
+    runs
+        A dictionary for each method in each trial.
+    summary
+        One for each method at each value of the sweep, with `q1`, `median` and `q3` of each
+        measure. A run that failed counts as infinitely costly.
+    resumed
+        How many trials were taken from the checkpoint.
+    """
 
     def __init__(
-        self,
-        open_network: Callable[[dict[str, Any]], MeasuredNetwork],
-        read_values: Callable[[MeasuredNetwork], Floats],
+        self, plan: Plan, records: Mapping[Trial, Record], resumed: int, writes: bool
     ) -> None:
-        """`read_values` gives (n_owned, k) rows, and is called once."""
-        self._open_network, self._read_values = open_network, read_values
-        self._start: tuple[Ints, Floats, Truth] | None = None
+        self._plan, self._writes, self.resumed = plan, writes, resumed
+        self._first = records[Trial(0, 0)]
+        self.runs: list[Record] = []
+        self._curves: list[Record | None] = []
+        for trial in plan.all_trials():
+            record = records[trial]
+            where = {"sweep": plan.settings[trial.place]} if plan.swept else {}
+            where |= {"trial": trial.number, "seed": plan.seed(trial)}
+            where |= {name: record[name] for name in _OF_GRAPH}
+            self.runs += [run | where for run in record["runs"]]
+            self._curves += record["curves"]
+        self.summary = [summarize(runs) for runs in grouped(self.runs, "sweep", "method").values()]
 
-    def _values(self, net: MeasuredNetwork) -> tuple[Floats, Truth]:
-        graph = net.graph
-        if self._start is None:
-            values = self._read_values(net)
-            self._start = graph.block.ids, values, Truth(net, values)
-        ids, values, truth = self._start
-        if not all(graph.team.allgather(np.array_equal(ids, graph.block.ids))):
-            raise InputError(
-                "With --component largest, push-sum keeps other nodes of this graph than the "
-                "other methods do. Add --two-way, or compare push-sum on its own."
-            )
-        return values, truth
+    def __str__(self) -> str:
+        cells, remarks = tables.table(self._plan, self.runs, self.summary)
+        cells = [[caption(cell, 200) for cell in row] for row in cells]
+        first, *widths = (max(map(len, column)) for column in zip(*cells))
+        lines = ["  ".join([a.ljust(first), *map(str.rjust, rest, widths)]) for a, *rest in cells]
+        lines = [*map(str.rstrip, lines), "", *(caption(respelt(line), 2000) for line in remarks)]
+        return "\n".join(lines)
 
-    def measure(self, contender: Contender, callback: Callback | None = None) -> Entry:
-        """The run is timed without an observer."""
-        with self._open_network(contender.network) as net:
-            values, truth = self._values(net)
-            if contender.finite_time:
-                return _finite_time(net, contender, values, truth)
-            checks: list[Progress] = []
+    __repr__ = __str__
 
-            def watch(progress: Progress) -> None:
-                checks.append(progress)
-                if callback:
-                    callback(progress)
+    def _rows(self, rows: str) -> Iterator[Record]:
+        """Flat, for a table."""
+        if rows == "summary":
+            for line in self.summary:
+                flat = {key: value for key, value in line.items() if not isinstance(value, dict)}
+                for name in MEASURES:
+                    flat |= {
+                        f"{name}_{q}".removesuffix("_median"): line[name][q] for q in QUARTILES
+                    }
+                yield flat
+        elif rows == "runs":
+            yield from ({k: v for k, v in run.items() if k != "radio"} for run in self.runs)
+        else:
+            for run, curve in zip(self.runs, self._require_curves()):
+                which = {k: run[k] for k in ("sweep", "method", "trial", "reason") if k in run}
+                names = (*COSTS, "error") if curve else ()
+                for point in zip(*(curve[name] for name in names if curve)):
+                    yield which | dict(zip(names, point))
 
-            options = contender.call | _tuning(net, contender)
-            result = _attempt(net, values, callback=watch, **options)
-            entry = _entry(net, contender, result, truth.error(net, result.values))
-            if result.reason == "max-rounds":
-                return _forecast(net, contender, result, checks, entry)
-            return entry
+    def _require_curves(self) -> list[Record | None]:
+        if not self._plan.curves:
+            raise InputError("This comparison kept no curves. Make it with curves=True.")
+        return self._curves
 
-    def trace(self, contender: Contender, callback: Callback | None = None) -> dict[int, float]:
-        """The same run again, for its true error by round, set-up included."""
-        with self._open_network(contender.network) as net:
-            values, truth = self._values(net)
-            trace = Trace(truth, contender.cycle)
-            options = contender.call | _tuning(net, contender)
-            result = _attempt(net, values, callback=callback, observer=trace, **options)
-            seen = [part for part in net.graph.team.allgather(trace.errors) if part]
-            errors = {done: max(part[done] for part in seen) for done in (seen or [{}])[0]}
-            errors[result.rounds] = truth.error(net, result.values)
-            later = {result.setup_rounds + done: error for done, error in errors.items()}
-            return {0: truth.error(net, values)} | later
+    def to_pandas(self, rows: str = "summary") -> Any:
+        """A DataFrame of the ``"summary"``, the ``"runs"``, or the points of the ``"curves"``."""
+        require_choice("rows=", rows, ("summary", "runs", "curves"))
+        import pandas as pd
 
+        return pd.DataFrame(list(self._rows(rows)))
 
-def _entry(net: MeasuredNetwork, contender: Contender, result: Result, error: float) -> Entry:
-    """Collective."""
-    return Entry(
-        method=contender.name,
-        reason=result.reason,
-        rounds=result.rounds - result.estimation_rounds,
-        setup_rounds=result.estimation_rounds + result.setup_rounds,
-        central_setup=contender.central,
-        messages_per_node=result.messages_per_node,
-        messages=result.messages,
-        seconds=max(net.graph.team.allgather(result.seconds["rounds"])),
-        error=error,
-    )
+    def _write_csv(self, path: Path) -> None:
+        """One CSV file, whose column `row` tells the quartiles, the runs and the curves apart."""
+        rows = [
+            line | {"row": name} | {measure: line[measure][name] for measure in MEASURES}
+            for line in self.summary
+            for name in QUARTILES
+        ]
+        rows += [run | {"row": "run"} for run in self.runs]
+        rows += [point | {"row": "curve"} for point in self._rows("curves")]
+        names = ["row", *["sweep"] * bool(self._plan.swept), "method", "trial", "reason"]
+        names += ["trials", "converged", "predicted", *MEASURES]
+        write_table(path, names, (map(row.get, names) for row in rows))
 
+    @in_callers_words()
+    def plot(
+        self,
+        path: str | os.PathLike[str],
+        kind: str | None = None,
+        *,
+        cost: str | None = None,
+        until: float | None = None,
+    ) -> Any:
+        """Draw a .pdf, .svg or .png on rank 0, and return its Matplotlib figure; None elsewhere.
 
-def _finite_time(net: MeasuredNetwork, contender: Contender, values: Floats, truth: Truth) -> Entry:
-    """Collective. Plain rounds, in which each node adds up its own values with its own factors."""
-    graph, options = net.graph, contender.options
-    team, refused = (
-        graph.team,
-        Entry(method=contender.name, reason="not-run", central_setup=True),
-    )
-    if net.n_nodes > finite_time.MOST_NODES:
-        limit = f"{finite_time.MOST_NODES:,}"
-        return replace(refused, note=f"it needs every eigenvector, so at most {limit} nodes")
-    start, matrices = net.gather(values), dense.whole_matrices(net)
-    rounds, table, obstacle = team.broadcast(
-        team.on_root(lambda: finite_time.design(matrices, start, options.tol, np.min(options.atol)))
-    )
-    if obstacle is None and rounds > options.max_rounds:
-        obstacle = f"that is more than --max-rounds {options.max_rounds:,}"
-    if obstacle is not None:
-        sent = rounds and rounds * 2 * net.n_edges / net.n_nodes
-        note = obstacle if rounds is None else f"the rounds hold in exact arithmetic; {obstacle}"
-        return replace(refused, rounds=rounds, messages_per_node=sent, note=note)
-    mine, total = table[:, find(graph.gather(graph.block.ids), graph.block.ids)], 0 * values
+        Parameters
+        ----------
+        kind
+            ``"error"`` against the cost; the cost against the ``"sweep"``, which is the default if
+            there is one; or the values of some ``"nodes"`` in the first trial.
+        cost
+            ``"rounds"``, ``"slots"``, ``"transmissions"`` or ``"bits"``. By default rounds, or
+            slots where nodes wait.
+        until
+            The cost at which to end the axis, which is then linear.
+        """
+        path, plan = Path(path), self._plan
+        kind = kind or ("sweep" if plan.swept and until is None else "error")
+        check_figure(kind, cost, until, bool(plan.swept))
+        if path.suffix.lower() not in ENDINGS:
+            raise InputError(f"{path}: the name must end in {' or '.join(ENDINGS)}.")
+        curves = self._curves if kind == "sweep" else self._require_curves()
+        if not self._writes:
+            return None
+        require_matplotlib()
+        require_writable(path, "The figure")
+        from mpicons.study import pictures
 
-    def add(done: int, now: Floats) -> None:
-        np.add(total, mine[done][:, None] * (now.reshape(values.shape) - values), out=total)
-
-    result = net.average(values, rounds=rounds, observer=add)
-    entry = _entry(net, contender, result, truth.error(net, values + total))
-    return replace(entry, note="it ends by count, with no certified bound")
-
-
-def with_gains(entries: list[Entry]) -> list[Entry]:
-    """Plain's rounds over each method's, where both reach the tolerance or are expected to."""
-
-    def rounds(entry: Entry) -> int | None:
-        ended = entry.predicted or entry.reason in ("converged", "fixed-rounds")
-        return entry.rounds if ended else None
-
-    plain = next((rounds(entry) for entry in entries if entry.method == Plain.name), None)
-
-    def with_gain(entry: Entry) -> Entry:
-        if not plain or not (own := rounds(entry)):
-            return entry
-        whole = None if entry.central_setup else plain / (own + entry.setup_rounds)
-        return replace(entry, gain=plain / own, gain_with_setup=whole)
-
-    return [with_gain(entry) for entry in entries]
+        cost = cost or ("slots" if tables.waited(plan) else "rounds")
+        if kind == "sweep":
+            return pictures.sweep(path, plan, self.runs, cost)
+        draw = pictures.errors if kind == "error" else pictures.nodes
+        return draw(path, plan, [r | {"curve": c} for r, c in zip(self.runs, curves)], cost, until)

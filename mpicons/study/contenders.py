@@ -1,34 +1,43 @@
 """Which methods a comparison runs, and which of the user's options each of them takes."""
 
-from collections.abc import Sequence
+import contextlib
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mpicons.errors import InputError, require_choice
 from mpicons.graph.weights import CENTRAL_RULES
-from mpicons.links import LINK_MODELS
-from mpicons.methods import METHODS, SELECTIVE, choose_method, methods_for
+from mpicons.links import FAULTS, RADIO_OPTIONS
+from mpicons.methods import METHODS, SELECTIVE, choose_method, waits
 from mpicons.methods.auto import Auto
 from mpicons.methods.base import Method
 from mpicons.methods.plain import Plain
 from mpicons.methods.polyfilter import DEFAULT_TAPS
 from mpicons.methods.two_tap import TwoTap
-from mpicons.options import GRAPH_OPTIONS, RUN_OPTIONS, Options
+from mpicons.options import FULL_BITS, GRAPH_OPTIONS, RUN_OPTIONS, Options
 from mpicons.wording import flag
 
 DEFAULT_CAP = 100_000
+_TUNINGS = [name for name in SELECTIVE if name not in RADIO_OPTIONS]
+_OWN = (*SELECTIVE, "weights", "agreement", "max_rounds")
+"""The options that one method may have for itself."""
 
 
 @dataclass(frozen=True)
 class Contender:
     name: str
-    """A filter's has its taps, as in `polyfilter:7`."""
+    """A filter's has its taps, as in `polyfilter:7`; and options of its own follow a `+`."""
     method: type[Method]
     keywords: dict[str, Any]
     """As `Network` takes them."""
     knows_gap: bool = False
     """Whoever solves for its weights knows their λ₂ too."""
     finite_time: bool = False
+    solved_centrally: bool = False
+    optional: bool = False
+    """Nobody named it, so if the graph is refused for it, the others go on."""
 
     @property
     def options(self) -> Options:
@@ -42,7 +51,7 @@ class Contender:
     @property
     def network(self) -> dict[str, Any]:
         """The keywords that shape the graph. The rest would get in the way of a `spectrum`."""
-        shaping = (*GRAPH_OPTIONS, "method", "seed")
+        shaping = (*GRAPH_OPTIONS, *RADIO_OPTIONS, "method", "seed")
         return {key: value for key, value in self.keywords.items() if key in shaping}
 
     @property
@@ -58,75 +67,180 @@ class Contender:
         return self.method.central or self.finite_time or self.solved_centrally
 
     @property
-    def solved_centrally(self) -> bool:
-        return self.name not in METHODS and self.keywords.get("weights") in CENTRAL_RULES
+    def may_drift(self) -> bool:
+        return False
 
-    def takes(self, option: str) -> bool:
+    @property
+    def identity(self) -> Any:
+        return self.method.name
+
+    def takes(self, tuning: str) -> bool:
         """A given gap is for the methods that would estimate it; the others run as they come."""
-        if self.finite_time or (self.knows_gap and option != "theta"):
+        if self.finite_time or (self.knows_gap and tuning != "theta"):
             return False
-        if option in LINK_MODELS and self.keywords.get("weights") == "funnel":
+        if tuning in ("lambda2", "gap") and self.method.learns:
             return False
-        if option in ("lambda2", "gap") and self.method.learns:
-            return False
-        return self.method.name in methods_for(option)
+        return tuning in self.method.tunings
 
 
 _IN_ORDER = sorted(METHODS.values(), key=lambda method: (method is not Plain, method is not TwoTap))
+_OPTIMAL = {"weights": "optimal"}
 _CONTENDERS = [
     *(Contender(method.name, method, {}) for method in _IN_ORDER),
     Contender("funnel", Auto, {"weights": "funnel"}),
-    Contender("optimal", Plain, {"weights": "optimal"}),
-    Contender("optimal-two-tap", TwoTap, {"weights": "optimal"}, knows_gap=True),
+    Contender("optimal", Plain, _OPTIMAL, solved_centrally=True),
+    Contender("optimal-two-tap", TwoTap, _OPTIMAL, knows_gap=True, solved_centrally=True),
     Contender("finite-time", Plain, {}, finite_time=True),
 ]
 KNOWN = {contender.name: contender for contender in _CONTENDERS}
 
 
-def _takers(option: str) -> list[str]:
-    return [name for name, contender in KNOWN.items() if contender.takes(option)]
+def value_of(text: str) -> int | float | str:
+    """An option's value, as it is written in a list of methods or of a sweep."""
+    with contextlib.suppress(ValueError):
+        return int(text)
+    with contextlib.suppress(ValueError):
+        return int(number) if (number := float(text)).is_integer() and "e" in text else number
+    return text
 
 
-def _contender(word: str, given: dict[str, Any]) -> Contender:
-    name, colon, taps = word.partition(":")
-    if colon and not (name in _takers("taps") and taps.isdecimal() and len(taps) < 10):
-        raise InputError(f"Cannot read {word!r} in --methods. Only polyfilter:TAPS has a number.")
-    require_choice("--methods", name, KNOWN)
-    known = KNOWN[name]
-    for fault in LINK_MODELS:  # a fault strikes every method compared
-        if fault in given and not known.takes(fault):
+def _takers(tuning: str) -> list[str]:
+    return [name for name, contender in KNOWN.items() if contender.takes(tuning)]
+
+
+def _split(item: Any) -> tuple[Any, dict[str, Any]]:
+    """A method and its own options, from `auto+bits=8` or `("auto", {"bits": 8})`."""
+    own: dict[str, Any] = {}
+    if isinstance(item, tuple) and len(item) == 2 and isinstance(item[1], Mapping):
+        item, own = item[0], dict(item[1])
+    if isinstance(item, str):
+        item, *pairs = re.split(r"\+(?=[a-z][\w-]*=)", item)
+        texts = (pair.partition("=") for pair in pairs)
+        own = {key.replace("-", "_"): value_of(text) for key, _, text in texts} | own
+    for key in own:
+        require_choice("A method's own option", str(key).replace("_", "-"), _spelt(_OWN))
+    return item, {key.replace("-", "_"): value for key, value in own.items()}
+
+
+def _spelt(names: Iterable[str]) -> list[str]:
+    return [name.replace("_", "-") for name in names]
+
+
+def _known(item: Any) -> Contender:
+    if isinstance(item, str) and ".py:" not in item:
+        name, colon, taps = item.partition(":")
+        if colon and not (name in _takers("taps") and taps.isdecimal() and len(taps) < 10):
             raise InputError(
-                f"{flag(fault)} does not work with the method {name}, only with "
-                f"{', '.join(_takers(fault))}. Leave it out, or change --methods."
+                f"Cannot read {item!r} in --methods. Only polyfilter:TAPS has a number, and a "
+                "method of your own is FILE.py:CLASS."
             )
-    taken = {key: value for key, value in given.items() if key not in SELECTIVE or known.takes(key)}
-    keywords = {"max_rounds": DEFAULT_CAP, **taken, **known.keywords, "method": known.method.name}
+        require_choice("--methods", name, KNOWN)
+        known = KNOWN[name]
+        return replace(known, keywords={"taps": int(taps)}) if colon else known
+    if item is None:
+        raise InputError("--methods cannot hold None. Give names, or instances of mpicons.Method.")
+    method = choose_method(Options(method=item))
+    return Contender(method.name, method, {"method": item})
+
+
+def _contender(item: Any, given: dict[str, Any]) -> Contender:
+    item, own = _split(item)
+    known = _known(item)
+    taken = {key: value for key, value in given.items() if key not in _TUNINGS or known.takes(key)}
+    if known.method.directed:
+        taken.pop("weights", None)
+    keywords = {"max_rounds": DEFAULT_CAP, "method": known.method.name, **taken, **known.keywords}
+    keywords, name = keywords | own, known.name
     if known.takes("taps"):
-        keywords["taps"] = int(taps) if colon else given.get("taps", DEFAULT_TAPS)
-        name += f":{keywords['taps']}"
-    contender = replace(known, name=name, keywords=keywords)
-    choose_method(contender.options)  # a wrong value is refused before anything runs
+        name += f":{keywords.setdefault('taps', DEFAULT_TAPS)}"
+    for key, value in zip(_spelt(own), own.values()):
+        name += f"+{key}={value if isinstance(value, str | int | float | tuple) else '…'}"
+    central = known.solved_centrally or _word(own.get("weights")) in CENTRAL_RULES
+    contender = replace(known, name=name, keywords=keywords, solved_centrally=central)
+    _check(contender)
     return contender
 
 
-def choose(words: Sequence[str] | None, given: dict[str, Any]) -> list[Contender]:
-    """The methods named, or else the usual ones that bear the faults. `given` has no None."""
-    faults = sorted(fault for fault in LINK_MODELS if fault in given)
-    bearers = [c for c in _CONTENDERS if all(map(c.takes, faults))]
-    if not bearers:
-        named = " and ".join(map(flag, faults))
-        raise InputError(f"{named} have no method in common. Leave one of them out.")
-    if words is None:
-        words = [
-            c.name for c in bearers if not c.solved_centrally and (faults or not c.method.directed)
-        ]
-        if given.get("weights") == "funnel":
-            words = [c.name for c in bearers if c.method.masses and c.name in METHODS]
-    chosen = {contender.name: contender for contender in (_contender(w, given) for w in words)}
-    for key in SELECTIVE:
-        if key in given and not set(_takers(key)) & set(words):
+def _word(weights: Any) -> str | None:
+    return weights if isinstance(weights, str) else None
+
+
+def _check(contender: Contender) -> None:
+    """A wrong value is refused before anything runs, and so is a fault that would pass it by."""
+    name, options = contender.name, contender.options
+    if contender.finite_time and (radio := options.given(*RADIO_OPTIONS)):
+        raise InputError(
+            f"{flag(radio[0])} does not work with the method {name}. Leave it out, or change "
+            "--methods."
+        )
+    try:
+        choose_method(options)
+    except InputError as error:
+        raise InputError(re.sub(r"--method\b", "--methods", str(error))) from None
+    unequal = _word(contender.keywords.get("weights")) == "funnel"
+    if unequal and (faults := options.given(*FAULTS)) and not waits(options):
+        raise InputError(
+            f"{flag(faults[0])} does not work with {name} on funnel weights unless the nodes wait. "
+            "Give --on-fault wait, or change --methods."
+        )
+
+
+def _usual(given: dict[str, Any]) -> list[Contender]:
+    """Those that the options suit; and `auto` once more, where it has another way."""
+    options = Options(**{key: given[key] for key in RADIO_OPTIONS if key in given})
+    faults = options.given(*FAULTS)
+    usual = [c for c in _CONTENDERS if not (c.solved_centrally or c.may_drift)]
+    usual = sorted(usual, key=lambda c: not c.method.directed)
+    words = [c.name for c in usual if faults or not c.method.directed]
+    if _word(given.get("weights")) == "funnel":
+        words = [c.name for c in usual if c.method.masses and c.name in METHODS]
+    if not options.given(*RADIO_OPTIONS):
+        return [_contender(word, given) for word in words]
+    if faults and not options.on_fault and not waits(replace(options, method=Auto.name)):
+        words.append(f"{Auto.name}+on-fault=wait")
+    if options.short_bits:
+        words.append(f"{Auto.name}+bits={FULL_BITS}")
+    chosen: list[Contender] = []
+    for word in words:
+        with contextlib.suppress(InputError):
+            chosen.append(_contender(word, given))
+    first, *rest = chosen or [_contender(Auto.name, given)]  # which says why there is none
+    return [first, *(replace(contender, optional=True) for contender in rest)]
+
+
+def _named(methods: Any, given: dict[str, Any]) -> list[Contender]:
+    if isinstance(methods, Mapping):
+        return [replace(_contender(item, given), name=str(name)) for name, item in methods.items()]
+    if isinstance(methods, str):
+        methods = [word.strip() for word in methods.split(",")]
+    if not isinstance(methods, list | tuple):
+        raise InputError(f"--methods cannot be {methods!r}. Give a list.")
+    chosen: list[Contender] = []
+    count: Counter[str] = Counter()
+    for contender in (_contender(item, given) for item in methods):
+        name, method = contender.name, contender.keywords["method"]
+        if "…" not in name and any(
+            (c.name, c.keywords["method"]) == (name, method) for c in chosen
+        ):
+            continue
+        count[name] += 1
+        chosen.append(replace(contender, name=name + f" ({count[name]})" * (count[name] > 1)))
+    return chosen
+
+
+def choose(methods: Any, given: dict[str, Any]) -> list[Contender]:
+    """The methods named, or else the usual ones. `given` has no None."""
+    Options(**{key: value for key, value in given.items() if key in RUN_OPTIONS})
+    chosen = _usual(given) if methods is None else _named(methods, given)
+    if not chosen:
+        raise InputError("--methods is empty. Name some, or leave it out.")
+    names = ", ".join(contender.name for contender in chosen)
+    for key in _TUNINGS:
+        if key in given and not any(contender.takes(key) for contender in chosen):
             raise InputError(
                 f"{flag(key)} is for {' or '.join(_takers(key))}, which is not among the methods "
-                f"compared ({', '.join(words)}). Leave it out, or change --methods."
+                f"compared ({names}). Leave it out, or change --methods."
             )
-    return list(chosen.values())
+    if "weights" in given and all(contender.method.directed for contender in chosen):
+        raise InputError(f"The method {names} splits evenly. Leave out --weights.")
+    return chosen

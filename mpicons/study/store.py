@@ -1,16 +1,13 @@
 """Finished trials, one JSON file each, so that an interrupted study goes on."""
 
-import hashlib
-import json
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from mpicons.errors import InputError
 from mpicons.graph.optimal import ACCURACY
-from mpicons.io.atomic import cannot_write, replacing
-from mpicons.study import trials
+from mpicons.study import records, trials
+from mpicons.study.records import digest
 from mpicons.study.trials import Record, Trial
 from mpicons.version import __version__
 
@@ -18,10 +15,6 @@ FORMAT, VERSION = "mpicons trial", 1
 """Raise the version when a record gains, loses or redefines a field."""
 
 _PROBES = Trial("rgg", 40, detailed=True), Trial("chain", 24)
-
-
-def _digest(item: Any) -> str:
-    return hashlib.sha256(json.dumps(item, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def _installed(package: str) -> str | None:
@@ -43,7 +36,7 @@ def present_recipes() -> tuple[str, str]:
         rounds = {name: run["rounds"] for name, run in record["runs"]["slope"].items()}
         counts.append([rounds, record["whole_costs"]])
     solver = [ACCURACY, _installed("cvxpy"), _installed("scs")]
-    return _digest([common, counts]), _digest([common, solver])
+    return digest([common, counts]), digest([common, solver])
 
 
 class Store:
@@ -61,28 +54,7 @@ class Store:
 
     def load(self, trial: Trial) -> Record | None:
         """None if the trial is missing, damaged, or was made in another way."""
-        try:
-            kept = json.loads(self.path(trial).read_bytes())
-            if kept["format"] == FORMAT and kept["version"] > VERSION:
-                raise InputError(
-                    f"{self.path(trial)} was written by a later mpicons (format version "
-                    f"{kept['version']}; this one reads {VERSION}). Upgrade, or choose another "
-                    "--out."
-                )
-            record = kept["record"]
-            whole = self._label(trial) | {"checksum": _digest(record), "record": record}
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, RecursionError):
-            return None
-        return record if kept == whole else None
+        return records.load(self.path(trial), self._label(trial), "--out")
 
     def save(self, trial: Trial, record: Record) -> None:
-        path = self.path(trial)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise cannot_write(path.parent, error) from None
-        whole = self._label(trial) | {"checksum": _digest(record), "record": record}
-        with replacing(path) as file:
-            file.write(json.dumps(whole, separators=(",", ":")).encode() + b"\n")
+        records.save(self.path(trial), self._label(trial), record)

@@ -1,10 +1,11 @@
 """The observer's measurement: how far the nodes are from the exact mean. No method sees it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from mpicons.arrays import Floats
+from mpicons.arrays import Floats, Ints
 from mpicons.internal import InternalNetwork
 from mpicons.parallel.directory import split_by_rank
 
@@ -23,26 +24,45 @@ class Truth:
         pieces, count = team.gather((values, component)), len(graph.sizes)
 
         def facts() -> Floats:
-            rows, parts = (np.concatenate(piece) for piece in zip(*pieces))
-            members = split_by_rank(parts, count)
-            return np.array(
-                [[_facts(column) for column in rows[members[n]].T] for n in range(count)]
-            )
+            parts = _by_component(pieces, count)
+            return np.array([[_facts(column) for column in rows.T] for rows in parts])
 
         known = team.broadcast(team.on_root(facts))
+        self._component, self._count = component, count
         mine = np.moveaxis(known[component] if count > 1 else known, -1, 0)
         self._power, (self._mean, self._rest, self._spread) = -mine[0].astype(np.int32), mine[1:]
 
-    def own_error(self, values: Floats) -> float:
-        """Over this rank's nodes."""
+    def _misses(self, values: Floats) -> Floats:
         with np.errstate(all="ignore"):
             scaled = np.ldexp(values[:, None] if values.ndim == 1 else values, self._power)
-            errors = abs(scaled - self._mean - self._rest) / self._spread
-        return float(np.fmin(errors.max(initial=0.0), np.inf))
+            return np.asarray((scaled - self._mean - self._rest) / self._spread)
+
+    def own_error(self, values: Floats) -> float:
+        """Over this rank's nodes."""
+        return float(np.fmin(abs(self._misses(values)).max(initial=0.0), np.inf))
 
     def error(self, net: InternalNetwork, values: Floats) -> float:
         """Collective. Any network with the same nodes on each rank will do."""
         return max(net.graph.team.allgather(self.own_error(values)))
+
+    def drift(self, net: InternalNetwork, values: Floats) -> float:
+        """Collective. The error of the mean of these values, in the same unit."""
+        team = net.graph.team
+        pieces = team.gather((self._misses(values), self._component))
+
+        def worst() -> float:
+            if not all((abs(misses) < 1e290).all() for misses, _ in pieces):
+                return math.inf
+            columns = (column for rows in _by_component(pieces, self._count) for column in rows.T)
+            return max(abs(math.fsum(column)) / len(column) for column in columns)
+
+        return float(team.broadcast(team.on_root(worst)))
+
+
+def _by_component(pieces: Sequence[tuple[Floats, Ints]], count: int) -> list[Floats]:
+    rows, parts = (np.concatenate(piece) for piece in zip(*pieces))
+    members = split_by_rank(parts, count)
+    return [rows[members[n]] for n in range(count)]
 
 
 def _facts(column: Floats) -> tuple[float, ...]:
@@ -53,22 +73,3 @@ def _facts(column: Floats) -> tuple[float, ...]:
     scaled = np.ldexp(column, -exponent)
     mean, spread = math.fsum(scaled) / len(scaled), float(np.ptp(scaled))
     return exponent, mean, math.fsum(scaled - mean) / len(scaled), spread or 1.0
-
-
-class Trace:
-    """An observer that keeps the error at each round of a short run, and at fewer of a long one."""
-
-    def __init__(self, truth: Truth, cycle: int = 1) -> None:
-        """A filter's error counts only at the ends of its cycles."""
-        self._truth, self._cycle = truth, cycle
-        self._next = 0
-        self._first: int | None = None
-        self.errors: dict[int, float] = {}
-
-    def __call__(self, done: int, values: Floats) -> None:
-        if self._first is None:
-            self._first = done
-        since = done - self._first
-        if done >= self._next and since % self._cycle == 0:
-            self.errors[done] = self._truth.own_error(values)
-            self._next = done + 1 + since // 200

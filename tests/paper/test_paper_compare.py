@@ -66,11 +66,14 @@ def test_each_line_is_what_a_run_of_that_method_gives(entries, more):
         if name == "finite-time":
             continue
         choice = {"weights": name} if name == "funnel" else {"method": name.split(":")[0]}
+        if name == "auto+on-fault=wait":
+            choice = {"on_fault": "wait"}
         result = average("grid:6x7", "slope", **choice, **more)
         spent = result.rounds + result.setup_rounds
         assert entry["setup_rounds"] == result.estimation_rounds + result.setup_rounds
         assert entry["rounds"] + entry["setup_rounds"] == spent
         assert entry["messages_per_node"] == result.messages_per_node
+        assert (entry["slots"], entry["radio"]) == (result.slots, result.radio)
         assert entry["error"] == pytest.approx(abs(result.values - 5.5).max() / 11)
         assert entry["gain"] == found["plain"]["rounds"] / entry["rounds"]
         assert entry["central_setup"] == name.startswith("polyfilter")
@@ -91,8 +94,8 @@ def test_options_go_to_the_methods_that_take_them(entries):
     assert found["two-tap"]["gain"] is None
 
 
-def test_packet_loss_compares_push_sum(entries):
-    [(name, entry)] = entries("ring:16", "--packet-loss", 0.1).items()
+def test_packet_loss_compares_push_sum_first(entries):
+    (name, entry), *_ = entries("ring:16", "--packet-loss", 0.1).items()
     assert name == "push-sum" and entry["error"] < 1e-8
     assert entry["rounds"] == average("ring:16", "random", packet_loss=0.1).rounds
 
@@ -138,8 +141,8 @@ def test_a_method_that_fails_is_marked_and_sets_the_status(compare):
         (["--methods", "polyfilter:1"], "from 2 to 64"),
         (["--methods", "polyfilter", "--link-failure", 0.1], "--link-failure .* polyfilter"),
         (["--methods", "finite-time", "--link-failure", 0.1], "--link-failure .* finite-time"),
-        (["--methods", "push-sum,plain", "--packet-loss", 0.1], "--packet-loss .* plain"),
-        (["--packet-loss", 0.1, "--link-failure", 0.1], "no method in common"),
+        (["--methods", "push-sum,plain", "--delay", 1], "--delay .* push-sum"),
+        (["--packet-loss", 0.1, "--link-failure", 0.1, "--on-fault", "skip"], "--on-fault wait"),
         (["--methods", "auto", "--theta", "0,2"], "--theta is for two-tap"),
         (["--methods", "plain,optimal"], "at most 300 nodes"),
         (["--plot", "errors.gif"], "must end in"),

@@ -1,0 +1,138 @@
+"""A comparison as cells of text, with remarks to go below them."""
+
+import math
+from collections.abc import Sequence
+
+from mpicons.errors import counted
+from mpicons.links import RADIO_OPTIONS
+from mpicons.methods import waits
+from mpicons.methods.plain import Plain
+from mpicons.study.contenders import Contender
+from mpicons.study.plan import Plan, Trial
+from mpicons.study.quartiles import grouped, reached
+from mpicons.study.records import Record
+
+Cells = list[list[str]]
+
+_COLUMNS = {
+    "setup_rounds": ("set-up", ",.0f"),
+    "rounds": ("rounds", ",.0f"),
+    "messages_per_node": ("messages", ",.0f"),
+    "slots": ("slots", ",.0f"),
+    "transmissions": ("transmissions", ",.0f"),
+    "bits": ("bits", ",.0f"),
+    "seconds": ("seconds", ".2f"),
+    "error": ("true error", ".1e"),
+    "drift": ("drift", ".0e"),
+    "gain": ("gain", ",.1f"),
+    "gain_with_setup": ("with set-up", ",.1f"),
+}
+_MEASURED = "seconds", "error", "drift"  # and so never predicted
+
+
+def _contenders(plan: Plan) -> list[Contender]:
+    return [c for place in range(len(plan.settings)) for c in plan.contenders(Trial(place, 0))]
+
+
+def waited(plan: Plan) -> bool:
+    return any(waits(contender.options) for contender in _contenders(plan))
+
+
+def missed(run: Record) -> bool:
+    return not (run["predicted"] or reached(run) or run["reason"] == "not-run")
+
+
+def _cell(line: Record, name: str, value: float | None) -> str:
+    if name == "setup_rounds" and line["central_setup"]:
+        return "central"
+    if value is None:
+        return "-"
+    about = "~" * bool(line["predicted"] and value and name not in _MEASURED)
+    return "inf" if math.isinf(value) else f"{about}{value:{_COLUMNS[name][1]}}"
+
+
+def _short(value: float) -> str:
+    """Three digits, for a quartile."""
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if size * 0.9995 <= value < 1e12:
+            return f"{value / size:.3g}{letter}"
+    return f"{value:.3g}"
+
+
+def _between(line: Record, name: str) -> str:
+    low, high = line[name]["q1"], line[name]["q3"]
+    if low is None or math.isinf(low) or not high:
+        return ""
+    return "..".join(f"{v:.0e}" if name in _MEASURED else _short(v) for v in (low, high))
+
+
+def _one_trial(runs: Sequence[Record], names: list[str]) -> tuple[Cells, list[str]]:
+    cells = [["method", *(_COLUMNS[name][0] for name in names)]]
+    remarks = []
+    if any(run["predicted"] and run["method"] == Plain.name for run in runs) and "gain" in names:
+        remarks.append("Every gain rests on the prediction for plain.")
+    for run in runs:
+        label = run["method"] + " (predicted)" * run["predicted"]
+        cells.append([label, *(_cell(run, name, run[name]) for name in names)])
+        if missed(run):
+            remarks.append(f"{run['method']}: NOT CONVERGED ({run['reason']}).")
+        elif run["note"]:
+            state = "not run; " * (run["reason"] == "not-run")
+            remarks.append(f"{run['method']}: {state}{run['note']}.")
+    return cells, remarks
+
+
+def _many_trials(
+    plan: Plan, summary: Sequence[Record], names: list[str]
+) -> tuple[Cells, list[str]]:
+    cells = [["method", "converged", *(_COLUMNS[name][0] for name in names)]]
+    remarks = [f"Medians of {plan.trials:,} trials, over their quartiles."] * (plan.trials > 1)
+    if any(line["failed"] for line in summary):
+        remarks.append("A run that failed counts as infinitely costly.")
+    if any(line["predicted"] for line in summary):
+        remarks.append("~ takes in predictions, for runs that --max-rounds stopped.")
+    for (setting,), lines in grouped(summary, "sweep").items():
+        where = f"{plan.swept} {setting}".replace("_", "-", (plan.swept or "").count("_"))
+        if plan.swept:
+            cells.append([where, *[""] * (len(names) + 1)])
+        indent = "  " * bool(plan.swept)
+        for line in lines:
+            medians = (_cell(line, name, line[name]["median"]) for name in names)
+            share = f"{line['converged']:,}/{line['trials']:,}"
+            cells.append([indent + line["method"], share, *medians])
+            if plan.trials > 1:
+                cells.append(["", "", *(_between(line, name) for name in names)])
+            if line["converged"] < line["trials"]:
+                ends = ", ".join(f"{count:,} {word}" for word, count in line["ended"].items())
+                remarks.append(f"{line['method']}{f' at {where}' * bool(plan.swept)}: {ends}.")
+    return cells, remarks
+
+
+def _floor(runs: Sequence[Record]) -> list[str]:
+    if not (hops := [run["diameter"] for run in runs if run["diameter"] is not None]):
+        return []
+    about = "" if all(run["diameter_exact"] for run in runs) else "at least "
+    size = f"{min(hops):,} to " * (min(hops) < max(hops)) + counted(max(hops), "hop")
+    return [f"The diameter is {about}{size}: the fewest rounds in which all can hear from all."]
+
+
+def table(plan: Plan, runs: Sequence[Record], summary: Sequence[Record]) -> tuple[Cells, list[str]]:
+    contenders = _contenders(plan)
+    radios = any(contender.options.given(*RADIO_OPTIONS) for contender in contenders)
+    drift = ["drift"] * any(contender.may_drift for contender in contenders)
+    paid = ["setup_rounds", "rounds", *["slots"] * waited(plan), "transmissions", "bits"]
+    if not plan.single:
+        names = [*paid, "error", "drift"]
+    elif radios:
+        names = [*paid[:2], "messages_per_node", *paid[2:], "seconds", "error", *drift]
+    else:
+        names = [*paid[:2], "messages_per_node", "seconds", "error", *drift]
+        names += ["gain", "gain_with_setup"]
+    cells, remarks = _one_trial(runs, names) if plan.single else _many_trials(plan, summary, names)
+    whose = "Transmissions and bits" if "bits" in names else "Messages"
+    first = [f"{whose} are those of one node. The true error is over the first spread, like --tol."]
+    if "bits" in names and any(contender.options.agreement == "rank" for contender in contenders):
+        first.append("Radios pay for stop messages and elections only under --agreement node.")
+    if any(run["central_setup"] for run in runs):
+        first.append("central: prepared on one rank from the whole graph, which is not counted.")
+    return cells, [*first, *_floor(runs), *remarks]
