@@ -99,7 +99,8 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _report(arguments: argparse.Namespace, job: Job, found: Comparison) -> dict[str, Any]:
     """The facts of the graph are those of the first trial."""
-    given, swept = {"max_rounds": DEFAULT_CAP} | groups.keywords(arguments), found._plan.swept
+    given: dict[str, Any] = {"max_rounds": DEFAULT_CAP} | groups.keywords(arguments)
+    swept = found._plan.swept
     options = Options(**{name: given[name] for name in _SETTING if name in given})
     return {
         "schema": summary.SCHEMA,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Floats
-from mpicons.io.figure import PRINT_DPI, caption, drawable, figure, powers_of_ten
+from mpicons.io.figure import PRINT_DPI, caption, drawable, figure
 from mpicons.study.plan import Plan, Trial
 from mpicons.study.quartiles import cost_of, ending, grouped, quartiles, reached
 from mpicons.study.records import Record
@@ -25,6 +25,7 @@ _AXIS = {
     "transmissions": "transmissions per node",
     "bits": "bits sent per node",
 }
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CEILING = 1e3  # of the error's axis
 
 
@@ -57,10 +58,10 @@ def _legend(drawn: Any, entries: Sequence[tuple[str, dict[str, Any]]], note: str
 
     labels = [label for label, _ in entries]
     width, height = drawn.get_size_inches()
-    columns = int(np.clip(width // (0.75 + 0.065 * max(map(len, labels), default=1)), 1, 4))
+    columns = int(np.clip(width // (0.65 + 0.066 * max(map(len, labels), default=1)), 1, 4))
     drawn.set_size_inches(width, height + 0.2 * (math.ceil(len(labels) / columns) + 1))
     handles = [Line2D([], [], **look) for _, look in entries]
-    form = {"fontsize": 9, "title_fontsize": 8, "handlelength": 3.6, "columnspacing": 1.2}
+    form = {"fontsize": 9, "title_fontsize": 8, "handlelength": 3.4, "columnspacing": 1.0}
     drawn.legend(handles, labels, loc="outside lower center", ncols=columns, title=note, **form)
 
 
@@ -74,15 +75,23 @@ def _panels(drawn: Any, count: int, columns: int, **shared: Any) -> list[Any]:
     return list(panels[:count])
 
 
+def _tick(value: float, powers: bool) -> str:
+    if not powers:
+        return f"{value:,.10g}"
+    digit, power = f"{value:.0e}".split("e")
+    return f"{digit}·" * (digit != "1") + "10" + str(int(power)).translate(_RAISED)
+
+
 def _logarithmic(axes: Any, which: str) -> None:
-    from matplotlib.ticker import LogLocator
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     axes.set(**{f"{which}scale": "log"})
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
     if high < 300 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    powers_of_ten(axis)
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 40 * low else (1, 3)))
+    axis.set_major_formatter(lambda value, _: _tick(value, low < 0.01 or high > 2e5))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _at(curve: Record, cost: str, grid: Floats) -> Floats:
@@ -98,8 +107,12 @@ def _error_panel(
     longest = max([1, *ends.values()])
     # On a linear axis, one slow method or long set-up would squeeze the others into a corner.
     log = until is None and longest > max(20, 2.5 * median_low(list(ends.values()) or [0]))
-    finals = [median(run["curve"]["error"][-1] for run in some) for some in lines.values()]
-    bottom = max(min([1.0, *finals]) / 10, min([1.0, *(run["tol"] for run in runs)]) / 1e3, 1e-17)
+    finals = {
+        name: median(run["curve"]["error"][-1] for run in some) for name, some in lines.items()
+    }
+    tol = runs[0]["tol"] if runs else 0.0
+    # What is exact, or far below the tolerance, ends on the axis.
+    bottom = max(min([1.0, tol or 1.0, *(e for e in finals.values() if e > tol / 1e4)]) / 20, 1e-17)
     top, left = 2.0, longest / 10
     for method, some in lines.items():
         look, end, curves = looks[method], ends[method], [run["curve"] for run in some]
@@ -111,12 +124,12 @@ def _error_panel(
         low, middle, high = 10 ** np.quantile(found, [0.25, 0.5, 0.75], axis=0)
         if len(curves) > 1:
             axes.fill_between(grid, low, high, color=look["color"], alpha=0.18, linewidth=0)
-        x, y = grid[grid <= end], middle[grid <= end]
+        x, y = grid[grid <= end], np.maximum([*middle[grid < end], finals[method]], bottom)
         axes.plot(x, y, **look | {"marker": ""})
         if until is None or end <= until:
             full = 2 * sum(map(reached, some)) > len(some)
             fill = {"markerfacecolor": look["color"] if full else "white", "clip_on": False}
-            axes.plot(end, np.clip(y[-1], bottom, _CEILING), **look, **fill, zorder=4)
+            axes.plot(end, min(y[-1], _CEILING), **look, **fill, zorder=4)
         top = max(top, min(2 * y.max(), _CEILING))
         left = min([left, *x[(x > 0) & (y < y[0] / 4)][:1] / 2])
     axes.set_ylim(bottom, top)
@@ -124,8 +137,8 @@ def _error_panel(
     axes.set_xlim((max(left, 0.5), 1.4 * longest) if log else (0, until or 1.04 * longest))
     if log:
         _logarithmic(axes, "x")
-    if runs and runs[0]["tol"] > bottom:
-        axes.axhline(runs[0]["tol"], **_GUIDE, linestyle=(0, (1, 2)))
+    if tol:
+        axes.axhline(tol, **_GUIDE, linestyle=(0, (1, 2)))
     if cost in ("rounds", "slots") and runs and runs[0]["diameter"]:
         axes.axvline(hops := median(run["diameter"] or 0 for run in runs), **_GUIDE)
         if log:
@@ -155,7 +168,7 @@ def errors(path: Path, plan: Plan, runs: Sequence[Record], cost: str, until: flo
         entries = []
         for (method,), some in grouped(runs, "method").items():
             setup = median(run["setup_rounds"] for run in some) * (count == 1)
-            label = _label(some, [f"{setup:,.0f} rounds of set-up"] * (setup > 0))
+            label = _label(some, [f"set-up {setup:,.0f}"] * (setup > 0))
             entries.append((label, looks[method]))
         if cost in ("rounds", "slots") and any(run["diameter"] for run in runs):
             entries.append(("diameter", _GUIDE))

@@ -13,6 +13,7 @@ from mpicons.errors import InputError
 from mpicons.graph.optimal import has_solver
 from mpicons.internal import InternalNetwork as Network
 from mpicons.study.truth import Truth
+from mpicons.wording import on_command_line
 
 
 @pytest.fixture
@@ -20,7 +21,8 @@ def compare(capsys):
     """The command in this process: its printed text."""
 
     def run(*words, status=0):
-        assert _dispatch(["compare", *map(str, words)], Console(speaks=True), 0.0) == status
+        with on_command_line():
+            assert _dispatch(["compare", *map(str, words)], Console(speaks=True), 0.0) == status
         return capsys.readouterr().out
 
     return run
