@@ -12,6 +12,7 @@ from mpicons.cli.session import deferring
 from mpicons.errors import InputError, counted
 from mpicons.io.figure import ENDINGS
 from mpicons.links import RADIO_OPTIONS
+from mpicons.methods import BASELINES
 from mpicons.options import Options
 from mpicons.rounds.task import Progress
 from mpicons.study.bench import compare
@@ -44,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--methods",
         metavar="A,B",
-        help=f"any of {', '.join(KNOWN)}, polyfilter:TAPS, FILE.py:CLASS; each may have options of "
-        "its own, as in auto+bits=8 (the usual ones that the options suit)",
+        help=f"any of {', '.join([*KNOWN, *BASELINES])}, polyfilter:TAPS, FILE.py:CLASS; each may "
+        "have options of its own, as in auto+bits=8 (the usual ones that the options suit)",
     )
     add("--trials", metavar="N", type=groups.count, default=1, help="with seeds from --seed up (1)")
     add(

@@ -128,7 +128,10 @@ def _spread(
 
 def _same_plan(team: Team, plan: Plan) -> None:
     """Collective."""
-    lines = [(c.name, replace(c.options, method=None)) for c in plan.contenders(Trial(0, 0))]
+    first = plan.contenders(Trial(0, 0))
+    lines = team.agreed(
+        lambda: [(c.name, c.identity[0], replace(c.options, method=None)) for c in first]
+    )
     mine = repr((lines, plan.trials, plan.swept, plan.settings, plan.curves, callable(plan.graph)))
     if len(set(team.allgather(mine))) > 1:
         raise InputError(

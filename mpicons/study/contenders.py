@@ -1,16 +1,17 @@
 """Which methods a comparison runs, and which of the user's options each of them takes."""
 
 import contextlib
+import inspect
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mpicons.errors import InputError, require_choice
 from mpicons.graph.weights import CENTRAL_RULES
 from mpicons.links import FAULTS, RADIO_OPTIONS
-from mpicons.methods import METHODS, SELECTIVE, choose_method, waits
+from mpicons.methods import BASELINES, METHODS, SELECTIVE, choose_method, waits
 from mpicons.methods.auto import Auto
 from mpicons.methods.base import Method
 from mpicons.methods.plain import Plain
@@ -67,12 +68,18 @@ class Contender:
         return self.method.central or self.finite_time or self.solved_centrally
 
     @property
-    def may_drift(self) -> bool:
-        return False
+    def identity(self) -> list[str]:
+        """For a custom method, its parameters and as much of its code as can be found."""
+        if not self.method.custom:
+            return [self.method.name]
+        from mpicons.custom.loading import fresh, with_parameters
 
-    @property
-    def identity(self) -> Any:
-        return self.method.name
+        own = fresh(self.keywords["method"])
+        parts = [with_parameters(own)]
+        for _, function in inspect.getmembers(type(own), inspect.isfunction):
+            with contextlib.suppress(OSError, TypeError):
+                parts.append(inspect.getsource(function))
+        return parts
 
     def takes(self, tuning: str) -> bool:
         """A given gap is for the methods that would estimate it; the others run as they come."""
@@ -126,20 +133,30 @@ def _spelt(names: Iterable[str]) -> list[str]:
     return [name.replace("_", "-") for name in names]
 
 
+@contextlib.contextmanager
+def _in_the_plural() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.args = (re.sub(r"--method\b", "--methods", str(error)),)
+        raise
+
+
 def _known(item: Any) -> Contender:
-    if isinstance(item, str) and ".py:" not in item:
+    if isinstance(item, str) and item not in BASELINES and not re.search(r"\.py(:|$)", item):
         name, colon, taps = item.partition(":")
         if colon and not (name in _takers("taps") and taps.isdecimal() and len(taps) < 10):
             raise InputError(
                 f"Cannot read {item!r} in --methods. Only polyfilter:TAPS has a number, and a "
                 "method of your own is FILE.py:CLASS."
             )
-        require_choice("--methods", name, KNOWN)
+        require_choice("--methods", name, [*KNOWN, *BASELINES])
         known = KNOWN[name]
         return replace(known, keywords={"taps": int(taps)}) if colon else known
     if item is None:
         raise InputError("--methods cannot hold None. Give names, or instances of mpicons.Method.")
-    method = choose_method(Options(method=item))
+    with _in_the_plural():
+        method = choose_method(Options(method=item))
     return Contender(method.name, method, {"method": item})
 
 
@@ -173,10 +190,8 @@ def _check(contender: Contender) -> None:
             f"{flag(radio[0])} does not work with the method {name}. Leave it out, or change "
             "--methods."
         )
-    try:
+    with _in_the_plural():
         choose_method(options)
-    except InputError as error:
-        raise InputError(re.sub(r"--method\b", "--methods", str(error))) from None
     unequal = _word(contender.keywords.get("weights")) == "funnel"
     if unequal and (faults := options.given(*FAULTS)) and not waits(options):
         raise InputError(
@@ -189,7 +204,7 @@ def _usual(given: dict[str, Any]) -> list[Contender]:
     """Those that the options suit; and `auto` once more, where it has another way."""
     options = Options(**{key: given[key] for key in RADIO_OPTIONS if key in given})
     faults = options.given(*FAULTS)
-    usual = [c for c in _CONTENDERS if not (c.solved_centrally or c.may_drift)]
+    usual = [c for c in _CONTENDERS if not c.solved_centrally]
     usual = sorted(usual, key=lambda c: not c.method.directed)
     words = [c.name for c in usual if faults or not c.method.directed]
     if _word(given.get("weights")) == "funnel":

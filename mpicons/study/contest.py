@@ -184,7 +184,7 @@ def _run(
     if trace:
         entry = replace(entry, seconds=None)
     # No more rounds would bring back a sum that is lost.
-    lost = contender.may_drift and (entry.drift or 0.0) > contender.options.tol
+    lost = contender.method.custom and (entry.drift or 0.0) > contender.options.tol
     if result.reason == "max-rounds" and not lost:
         entry = _forecast(net, contender, result, checks, entry)
     return entry, trace.curve(result) if trace else None

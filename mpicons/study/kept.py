@@ -30,6 +30,10 @@ def _mark(value: Any) -> Any:
     return hashlib.sha256(pickle.dumps(value)).hexdigest()
 
 
+def _file_of(method: Any) -> Any:
+    return _mark(method.rsplit(":", 1)[0]) if isinstance(method, str) else None
+
+
 def identity_of(plan: Plan, inputs: list[dict[str, str]]) -> Record:
     """All that decides the numbers of a trial. `inputs` are fingerprints, by value of the sweep."""
     firsts = [Trial(place, 0) for place in range(len(plan.settings))]
@@ -45,7 +49,7 @@ def identity_of(plan: Plan, inputs: list[dict[str, str]]) -> Record:
             {key: _mark(value) for key, value in c.keywords.items() if key != "method"}
             for c in lines
         ],
-        "version of a method": [c.identity for c in lines],
+        "version of a method": [(c.identity, _file_of(c.keywords["method"])) for c in lines],
         "graph": [_mark(graphs), [(one["graph"], one["directions"]) for one in inputs]],
         "start": [one["values"] for one in inputs],
     }

@@ -119,7 +119,7 @@ def _floor(runs: Sequence[Record]) -> list[str]:
 def table(plan: Plan, runs: Sequence[Record], summary: Sequence[Record]) -> tuple[Cells, list[str]]:
     contenders = _contenders(plan)
     radios = any(contender.options.given(*RADIO_OPTIONS) for contender in contenders)
-    drift = ["drift"] * any(contender.may_drift for contender in contenders)
+    drift = ["drift"] * any(contender.method.custom for contender in contenders)
     paid = ["setup_rounds", "rounds", *["slots"] * waited(plan), "transmissions", "bits"]
     if not plan.single:
         names = [*paid, "error", "drift"]
