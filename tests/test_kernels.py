@@ -1,6 +1,7 @@
 """The NumPy kernels against dense NumPy, and the compiled ones against those, bit for bit."""
 
 import tracemalloc
+from functools import cache
 
 import networkx as nx
 import numpy as np
@@ -16,6 +17,7 @@ from mpicons.kernels.choice import two_tap_kernel
 from mpicons.kernels.faults import LinkMomentum, PushSum
 from mpicons.kernels.two_tap import TwoTapNumpy
 from mpicons.links.independent import FailingLinks, LostMessages
+from mpicons.rounds.flooding import DiameterSearch, Flood
 
 
 def matrix_of(graph, owned=None, components=1):
@@ -48,7 +50,10 @@ def drive(kernel, rounds, links=None, compiled=False):
     a, b = random.uniform(0.1, 0.9, (2, rounds, block.n_components))
     a[-2:, 1:] = b[-2:, 1:] = 0
     seen = []
-    whole = Batch(a, b, links.delivered(3, rounds, compiled)) if links else perfect(a, b)
+    whole = perfect(a, b)
+    if links:
+        draw = links.delivered if kernel.entries is None else links.in_order(kernel.entries)
+        whole = Batch(a, b, draw(3, rounds, compiled))
     if block.n_ghosts == 0:
         kernel.run_alone(whole)
     for batch in whole.cut(kernel.depth) if block.n_ghosts else ():
@@ -135,10 +140,7 @@ def test_a_long_row_takes_the_memory_of_its_two_taps(compiled):
 
 def test_every_kind_of_slice_and_reciprocal_weights_keep_the_bits(monkeypatch):
     monkeypatch.setattr(sliced, "CACHE_BYTES", 1000)
-    graph = nx.disjoint_union_all(
-        [nx.star_graph(40_000), nx.grid_2d_graph(60, 60), nx.wheel_graph(99)]
-    )
-    matrix = matrix_of(graph)
+    matrix = matrix_of(every_kind_of_slice())
     laid = matrix.layout
     assert set(laid.slices[:, layout.KIND]) == {layout.RUN, layout.NEAR, layout.FAR, layout.RAGGED}
     assert sliced._stored_weights(laid.weights, True).dtype == np.uint16
@@ -165,6 +167,22 @@ def test_compiled_faults_have_the_bits_of_numpy(kind, model, owned, components):
     assert results[0] == results[1] != results[2]
 
 
+@cache
+def every_kind_of_slice():
+    return nx.disjoint_union_all(
+        [nx.star_graph(40_000), nx.grid_2d_graph(60, 60), nx.wheel_graph(99)]
+    )
+
+
+@pytest.mark.parametrize(("owned", "components"), [(None, 1), (43_650, 3)])
+def test_compiled_faults_keep_the_bits_on_every_kind_of_slice(owned, components):
+    matrix = matrix_of(every_kind_of_slice(), owned, components)
+    for kind, model in (LinkMomentum, FailingLinks), (PushSum, LostMessages):
+        for links in None, model(matrix.block, 0.3, 0):
+            slow, fast = (drive(kind(matrix, 1, fast), 5, links, fast) for fast in (False, True))
+            assert slow == fast
+
+
 def test_links_fail_as_often_as_asked_and_keep_the_sum():
     kernel = LinkMomentum(matrix_of(nx.grid_2d_graph(50, 50)), 1, False)
     x = np.random.default_rng(0).normal(size=(2500, 1))
@@ -173,3 +191,26 @@ def test_links_fail_as_often_as_asked_and_keep_the_sum():
     kernel.run_alone(Batch(np.full((20, 1), 0.8), np.full((20, 1), 1.8), delivered))
     assert (kernel.arrays()["flow"] == 0).mean() == pytest.approx(0.3, abs=0.02)
     assert kernel.values().sum() == pytest.approx(x.sum(), abs=1e-11)
+
+
+@pytest.mark.parametrize("search", [False, True])
+@pytest.mark.parametrize("name", GRAPHS)
+def test_a_compiled_flood_is_the_same_after_every_hop(name, search):
+    """News comes late from the ghosts too, into bands that had fallen quiet."""
+    matrix, random = matrix_of(*GRAPHS[name]), np.random.default_rng(0)
+    block = matrix.block
+    start = random.integers(-3, 3, (block.n_owned, 3)) + 0.0
+    start[-1] = 5, np.nan, 7
+    slow, fast = (DiameterSearch(block) if search else Flood(block, start.copy()) for _ in "ab")
+    for hop in range(260):
+        if hop == 3:
+            fast.compile(matrix)
+        ghosts = np.full((block.n_ghosts, slow.width), 0.0 if hop < 200 else 100.0)
+        ghosts[:, 0] *= 2.0**53
+        sent = np.empty((2, len(block.send_rows), slow.width))
+        for flood, messages in zip((slow, fast), sent):
+            flood.pack(messages)
+            flood.step(ghosts)
+        assert np.array_equal(*np.fmin(sent, np.inf))
+        assert np.array_equal(*np.fmin([slow.rows, fast.rows], np.inf))
+    assert fast.hops and (not search or (slow.depth, slow.settled) == (fast.depth, fast.settled))

@@ -54,6 +54,8 @@ class Kernel(ABC):
     depth = 1
     link_arrays: tuple[str, ...] = ()
     """The names in `arrays()` that have a row for each entry, not for each node."""
+    entries: Ints | None = None
+    """The entry that each column of `Batch.delivered` is to speak of, if not the block's own."""
 
     def __init__(self, block: Block, columns: int, width: int) -> None:
         self.block, self.columns = block, columns

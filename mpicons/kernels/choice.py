@@ -2,14 +2,12 @@
 
 from mpicons.kernels.base import Kernel, Matrix
 from mpicons.kernels.long_rows import TwoTapLongRows
+from mpicons.kernels.order import LONG_ROW, worth_slicing
 from mpicons.kernels.two_tap import TwoTapNumpy
-
-LONG_ROW = 2048  # columns
-FEW_ROWS = 32  # from here on, padding to tiles of 16 rows at most doubles the memory
 
 
 def two_tap_kernel(matrix: Matrix, columns: int, compiled: bool) -> Kernel:
-    if columns >= LONG_ROW and (not compiled or matrix.block.n_owned < FEW_ROWS):
+    if columns >= LONG_ROW and not (compiled and worth_slicing(matrix.block, columns)):
         return TwoTapLongRows(matrix, columns, compiled)
     if not compiled:
         return TwoTapNumpy(matrix, columns)

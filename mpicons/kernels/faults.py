@@ -1,6 +1,6 @@
 """Updates that bear missing messages: momentum kept on the links, and push-sum.
 
-Each has a NumPy step here and a compiled step, with the same bits, in `faults_compiled.py`.
+Each has a NumPy round here and a compiled round, with the same bits, in `faults_compiled.py`.
 """
 
 from abc import abstractmethod
@@ -11,6 +11,7 @@ import numpy as np
 from mpicons.arrays import Flags, Floats, Ints, both_signs, run_numbers
 from mpicons.graph.csr import IN, OUT
 from mpicons.kernels.base import Batch, Kernel, Matrix, RowSums
+from mpicons.kernels.order import Order, worth_slicing
 
 LEAST_WEIGHT = 2.0**-500
 """Along one-way links a push-sum weight may halve at every hop. One that falls under this is lifted
@@ -18,39 +19,48 @@ to it, with its sums: the ratio lives on, and the mass that this adds is far bel
 
 
 class _LinkKernel(Kernel):
+    """Its arrays are in its `Order`."""
+
     def __init__(self, matrix: Matrix, columns: int, width: int, compiled: bool) -> None:
-        super().__init__(block := matrix.block, columns, width)
-        self._compiled = compiled
-        self._local = np.zeros((block.n_owned + block.n_ghosts, width))
-        self._parts = np.zeros(block.n_owned, np.int64)
-        if block.component is not None:
-            self._parts[:] = block.component
-        if compiled:
-            from mpicons.kernels import faults_compiled  # noqa: F401  (compiles them now)
+        super().__init__(matrix.block, columns, width)
+        self._order = order = Order(matrix, compiled and worth_slicing(matrix.block, columns))
+        self.entries = order.entries
+        self._local = order.zeros(order.n_rows, width)
+        if order.layout:
+            from mpicons.kernels import faults_compiled
+
+            self._compiled = faults_compiled
+            self._graph = order.layout.links, order.weights, order.component
 
     @cached_property
     def _sums(self) -> RowSums:
         return RowSums(self.block, self.width)
 
     @abstractmethod
-    def _numpy_round(self, a: Floats, b: Floats, delivered: Flags | None) -> None: ...
+    def _numpy_round(self, a: Floats, b: Floats, delivered: Flags) -> None: ...
 
     @abstractmethod
-    def _compiled_rounds(self, batch: Batch, start: int, stop: int) -> None: ...
+    def _compiled_rounds(self, a: Floats, b: Floats, delivered: Flags) -> None: ...
 
     def finish(self, step: int, ghosts: Floats, batch: Batch) -> None:
-        self._local[self.block.n_owned :] = ghosts
-        if self._compiled:
-            self._compiled_rounds(batch, step, step + 1)
+        self._local[self._order.ghosts] = ghosts
+        if self._order.layout:
+            one = slice(step, step + 1)
+            self._compiled_rounds(batch.a[one], batch.b[one], batch.delivered[one])
         else:
-            delivered = batch.delivered[step] if batch.delivered.size else None
-            self._numpy_round(batch.a[step], batch.b[step], delivered)
+            self._numpy_round(batch.a[step], batch.b[step], batch.delivered[step])
 
     def run_alone(self, batch: Batch) -> None:
-        if self._compiled:
-            self._compiled_rounds(batch, 0, len(batch.a))
+        if self._order.layout:
+            self._compiled_rounds(batch.a, batch.b, batch.delivered)
         else:
             super().run_alone(batch)
+
+    def _extremes_of(self, *rows: Floats) -> Floats:
+        """Of one component. NumPy is quick at this when the columns are contiguous."""
+        high = np.max([some.max(axis=0, initial=-np.inf) for some in rows], axis=0)
+        low = np.min([some.min(axis=0, initial=np.inf) for some in rows], axis=0)
+        return np.concatenate([high, -low])[None]
 
 
 class LinkMomentum(_LinkKernel):
@@ -63,54 +73,61 @@ class LinkMomentum(_LinkKernel):
 
     def __init__(self, matrix: Matrix, columns: int, compiled: bool) -> None:
         super().__init__(matrix, columns, columns, compiled)
-        self._weights = matrix.weights
-        self._x = self._local[: self.block.n_owned]
-        self._flow = np.zeros((len(matrix.weights), columns))
-        self._change = np.empty(len(self._x))
+        order = self._order
+        self._flow = order.zeros(order.n_slots, columns)
+        self._next = order.zeros(order.n_rows if order.layout else 0, columns)
+
+    @property
+    def _x(self) -> Floats:
+        return self._local[: self.block.n_owned]
 
     def start(self, values: Floats) -> None:
-        self._x[:] = values
+        self._x[self._order.rows] = values
         self._flow[:] = 0
 
     def arrays(self) -> dict[str, Floats]:
-        return {"x": self._x.copy(), "flow": self._flow.copy()}
+        return {"x": self.values(), "flow": self._flow[self._order.slots].copy()}
 
     def restore(self, arrays: dict[str, Floats]) -> None:
-        self._x[:] = arrays["x"]
-        self._flow[:] = arrays["flow"]
+        self.start(arrays["x"])
+        self._flow[self._order.slots] = arrays["flow"]
 
     def values(self) -> Floats:
-        return self._x.copy()
+        return self._x[self._order.rows].copy()
+
+    def extremes(self) -> Floats:
+        quick = self._order.layout and self.block.component is None
+        return self._extremes_of(self._x) if quick else super().extremes()
 
     def add(self, change: Floats) -> None:
-        self._x += change
+        self._x[self._order.rows] += change
 
     def shift(self, amount: Floats) -> None:
-        self._x -= self.block.at_nodes(amount)
+        self._x[:] -= self._order.at_rows(amount)
 
     def scale(self, exponent: Ints) -> None:
-        np.ldexp(self._x, self.block.at_nodes(exponent), out=self._x)
-        np.ldexp(self._flow, self.block.at_entries(exponent), out=self._flow)
+        np.ldexp(self._x, self._order.at_rows(exponent), out=self._x)
+        np.ldexp(self._flow, self._order.at_slots(exponent), out=self._flow)
 
     def pack(self, messages: Floats) -> None:
-        messages[:] = self._x.take(self.block.send_rows, axis=0)
+        messages[:] = self._local[self._order.send_rows]
 
-    def _numpy_round(self, a: Floats, b: Floats, delivered: Flags | None) -> None:
+    def _compiled_rounds(self, a: Floats, b: Floats, delivered: Flags) -> None:
+        state = self._local.T, self._next.T, self._flow.T
+        self._compiled.link_rounds(*self._graph, b, delivered, a, *state)
+        if len(b) % 2:
+            self._local, self._next = self._next, self._local
+
+    def _numpy_round(self, a: Floats, b: Floats, delivered: Flags) -> None:
         block = self.block
         pull = self._local.take(block.columns, axis=0) - self._x.take(self._sums.rows, axis=0)
-        pull *= self._weights[:, None]
+        pull *= self._order.weights[:, None]
         pull *= block.at_entries(b[:, None])
         self._flow *= block.at_entries(a[:, None])
         self._flow += pull
-        if delivered is not None:
+        if delivered.size:
             self._flow[~delivered] = 0
-        self._x += self._sums(self._flow)
-
-    def _compiled_rounds(self, batch: Batch, start: int, stop: int) -> None:
-        from mpicons.kernels.faults_compiled import link_rounds
-
-        graph = self.block.indptr, self.block.columns, self._weights, self._parts
-        link_rounds(*graph, self._local, self._flow, self._change, *batch, start, stop)
+        self._x[:] += self._sums(self._flow)
 
 
 class PushSum(_LinkKernel):
@@ -124,63 +141,94 @@ class PushSum(_LinkKernel):
     link_arrays = ("in_flight",)
 
     def __init__(self, matrix: Matrix, columns: int, compiled: bool) -> None:
-        super().__init__(matrix, columns, columns + 1, compiled)
-        block = self.block
+        block = matrix.block
         direction = block.link_data.get("direction")
         if direction is None:
             direction = np.full(len(block.columns), OUT | IN, np.uint8)
         self._incoming = direction & IN != 0
+        super().__init__(Matrix(block, self._incoming + 0.0), columns, columns + 1, compiled)
+        order = self._order
         senders = run_numbers(block.indptr)[direction & OUT != 0]
-        self._ways = 1.0 + np.bincount(senders, minlength=block.n_owned)[:, None]
-        self._mass = np.zeros((block.n_owned, self.width))
-        self._in_flight = np.zeros((len(block.columns), self.width))
+        self._ways = np.empty(block.n_owned)
+        self._ways[order.rows] = 1.0 + np.bincount(senders, minlength=block.n_owned)
+        self._padded_mass = order.zeros(order.ghosts.start, self.width)
+        self._padded_mass[:] = self._local[:] = 1  # lest a row of padding pass for a light node
+        self._mass = self._padded_mass[: block.n_owned]
+        self._in_flight = order.zeros(0, self.width)  # until a message is lost
+
+    def _expect_losses(self) -> None:
+        if not len(self._in_flight):
+            self._in_flight = self._order.zeros(self._order.n_slots, self.width)
 
     def start(self, values: Floats) -> None:
-        self._mass[:, :-1] = values
+        self._mass[self._order.rows, :-1] = values
         self._mass[:, -1] = 1
-        self._in_flight[:] = 0
+        self._in_flight = self._order.zeros(0, self.width)
 
     def arrays(self) -> dict[str, Floats]:
-        return {"mass": self._mass.copy(), "in_flight": self._in_flight.copy()}
+        in_flight = np.zeros((len(self._incoming), self.width))
+        if len(self._in_flight):
+            in_flight[:] = self._in_flight[self._order.slots]
+        return {"mass": self._mass[self._order.rows].copy(), "in_flight": in_flight}
 
     def restore(self, arrays: dict[str, Floats]) -> None:
-        self._mass[:] = arrays["mass"]
-        self._in_flight[:] = arrays["in_flight"]
+        self._mass[self._order.rows] = arrays["mass"]
+        if len(self._in_flight) or arrays["in_flight"].any():
+            self._expect_losses()
+            self._in_flight[self._order.slots] = arrays["in_flight"]
 
     def values(self) -> Floats:
-        return self._mass[:, :-1] / self._mass[:, -1:]
+        return np.ascontiguousarray(_ratios(self._mass)[self._order.rows])
 
     def node_extremes(self) -> Floats:
         """A node answers for the mass on its way to it too: the mean may lie there."""
         extremes = super().node_extremes()
-        waiting = np.flatnonzero(self._in_flight[:, -1])
-        ratios = self._in_flight[waiting, :-1] / self._in_flight[waiting, -1:]
-        receivers = np.searchsorted(self.block.indptr, waiting, side="right") - 1
-        np.maximum.at(extremes, receivers, both_signs(ratios))
+        if len(self._in_flight):
+            in_flight = self._in_flight[self._order.slots]
+            waiting = np.flatnonzero(in_flight[:, -1])
+            receivers = np.searchsorted(self.block.indptr, waiting, side="right") - 1
+            np.maximum.at(extremes, receivers, both_signs(_ratios(in_flight[waiting])))
         return extremes
 
+    def extremes(self) -> Floats:
+        if not self._order.layout or self.block.component is not None:
+            return super().extremes()
+        waiting = self._in_flight.T.take(np.flatnonzero(self._in_flight[:, -1]), axis=1).T
+        return self._extremes_of(_ratios(self._mass), _ratios(waiting))
+
     def add(self, change: Floats) -> None:
-        self._mass[:, :-1] += change
+        self._mass[self._order.rows, :-1] += change
 
     def shift(self, amount: Floats) -> None:
-        self._mass[:, :-1] -= self.block.at_nodes(amount) * self._mass[:, -1:]
-        self._in_flight[:, :-1] -= self.block.at_entries(amount) * self._in_flight[:, -1:]
+        self._mass[:, :-1] -= self._order.at_rows(amount) * self._mass[:, -1:]
+        if len(in_flight := self._in_flight):
+            in_flight[:, :-1] -= self._order.at_slots(amount) * in_flight[:, -1:]
 
     def scale(self, exponent: Ints) -> None:
-        self._mass[:, :-1] = np.ldexp(self._mass[:, :-1], self.block.at_nodes(exponent))
-        self._in_flight[:, :-1] = np.ldexp(self._in_flight[:, :-1], self.block.at_entries(exponent))
+        self._mass[:, :-1] = np.ldexp(self._mass[:, :-1], self._order.at_rows(exponent))
+        if len(in_flight := self._in_flight):
+            in_flight[:, :-1] = np.ldexp(in_flight[:, :-1], self._order.at_slots(exponent))
 
     def pack(self, messages: Floats) -> None:
-        rows = self.block.send_rows
-        np.divide(self._mass.take(rows, axis=0), self._ways.take(rows, axis=0), out=messages)
+        rows = self._order.send_rows
+        np.divide(self._mass[rows], self._ways[rows, None], out=messages)
 
-    def _numpy_round(self, a: Floats, b: Floats, delivered: Flags | None) -> None:
-        block, shares, in_flight = self.block, self._local, self._in_flight
-        np.divide(self._mass, self._ways, out=shares[: block.n_owned])
+    def _compiled_rounds(self, a: Floats, b: Floats, delivered: Flags) -> None:
+        if delivered.size:
+            self._expect_losses()
+        elif len(self._in_flight):
+            delivered = np.ones((len(b), len(self._in_flight)), bool)
+        state = self._ways, self._padded_mass.T, self._local.T, self._in_flight.T
+        self._compiled.push_rounds(*self._graph, b, delivered, *state, LEAST_WEIGHT)
+
+    def _numpy_round(self, a: Floats, b: Floats, delivered: Flags) -> None:
+        self._expect_losses()
         running = b != 0
+        block, shares, in_flight = self.block, self._local, self._in_flight
+        np.divide(self._mass, self._ways[:, None], out=shares[: block.n_owned])
         sent = (self._incoming & block.at_entries(running))[:, None]
         np.add(in_flight, shares.take(block.columns, axis=0), out=in_flight, where=sent)
-        arrives = sent if delivered is None else sent & delivered[:, None]
+        arrives = sent & delivered[:, None] if delivered.size else sent
         received = self._sums(np.where(arrives, in_flight, 0.0))
         np.copyto(in_flight, 0.0, where=arrives)
         updating = block.at_nodes(running)[:, None]
@@ -188,9 +236,6 @@ class PushSum(_LinkKernel):
         if (light := np.flatnonzero(self._mass[:, -1] < LEAST_WEIGHT)).size:
             self._mass[light] *= LEAST_WEIGHT / self._mass[light, -1:]
 
-    def _compiled_rounds(self, batch: Batch, start: int, stop: int) -> None:
-        from mpicons.kernels.faults_compiled import push_rounds
 
-        graph = self.block.indptr, self.block.columns, self._incoming, self._ways, self._parts
-        state = self._mass, self._local, self._in_flight
-        push_rounds(*graph, *state, LEAST_WEIGHT, batch.b, batch.delivered, start, stop)
+def _ratios(mass: Floats) -> Floats:
+    return mass[:, :-1] / mass[:, -1:]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpicons.arrays import Array, Flags, Floats, Ints, distinct
+from mpicons.arrays import Array, Flags, Floats, Ints, distinct, offsets
 from mpicons.graph.block import Block
 from mpicons.kernels.jit import compiled, inline
 
@@ -18,8 +18,9 @@ LANES = 16
 MIN_BAND = 512  # rows; below this, stepping between bands costs more than it saves
 WINDOW = 4096  # rows sorted by degree together; more would scatter the neighbours
 
-# The fields of a slice. A *step* of a slice is one neighbour for each of its rows.
-STEPS, KIND, PLACE, WEIGHT = range(4)
+# The fields of a slice. A *step* of a slice is one neighbour for each of its rows. *Slots*
+# number the links as they are stored, padding included, for what a kernel keeps on each link.
+STEPS, KIND, PLACE, WEIGHT, SLOT = range(5)
 # Its kinds. Neighbours are given as offsets from the slice's first row.
 RUN = 0  # each step's neighbours are consecutive: one offset a step, in `far`
 NEAR = 1  # a 16-bit offset for each row and step, in `near`
@@ -36,6 +37,31 @@ class Layout(NamedTuple):
     near: Array
     far: Array
     weights: Floats
+    n_slots: int
+
+    @property
+    def links(self) -> tuple[Ints, Array, Array]:
+        return self.slices, self.near, self.far
+
+    def n_rows(self, n_ghosts: int) -> int:
+        return (len(self.slices) + -(-n_ghosts // LANES)) * LANES
+
+    def slots(self, indptr: Ints) -> Ints:
+        """The slot of each entry of the block."""
+        degree, (index, lane) = np.diff(indptr), np.divmod(self.position, LANES)
+        ragged = self.slices[index, KIND] == RAGGED
+        lane[ragged] = self.far[self.slices[index[ragged], PLACE] + lane[ragged]]
+        stride = np.where(ragged, 1, LANES)
+        first = self.slices[index, SLOT] + lane - indptr[:-1] * stride
+        return np.repeat(first, degree) + np.arange(indptr[-1]) * np.repeat(stride, degree)
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape)) * 8
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(np.float64).reshape(shape)
 
 
 @compiled("void(int64[::1], int32[::1], int32[::1], int32[::1], int32[::1], boolean[::1])")
@@ -200,13 +226,15 @@ def lay_out(block: Block, weights: Floats) -> Layout:
             by_degree = np.argsort(-degree[window], kind="stable")
             order[window], degree[window] = order[window][by_degree], degree[window][by_degree]
 
-    slices = np.empty((bands[-1], 4), np.int64)
+    slices = np.empty((bands[-1], 5), np.int64)
     slices[:, STEPS] = degree[::LANES]
     padded, entries = slices[:, STEPS] * LANES, np.add.reduceat(degree, np.arange(0, n, LANES))
     ragged = padded > 3 * entries + 4 * LANES
     slices[:, KIND] = np.where(ragged, RAGGED, FAR)
-    room = np.where(ragged, entries + LANES + 1, padded).sum()  # unwritten pages cost no memory
+    starts = offsets(np.where(ragged, (entries // LANES + 2) * LANES, padded))
+    slices[:, SLOT], room = starts[:-1], int(starts[-1])  # unwritten pages cost no memory
     stores: list[Array] = [np.zeros(room, kind) for kind in (np.int16, np.int32, np.float64)]
     position = _inverse(order)
     used = _fill(*rows, weights, order, position, slices, *stores)
-    return Layout(position, bands, slices, *(store[:size] for store, size in zip(stores, used)))
+    near, far, stored = (store[:size] for store, size in zip(stores, used))
+    return Layout(position, bands, slices, near, far, stored, room)

@@ -4,20 +4,12 @@ import numpy as np
 
 from mpicons.arrays import Array, Floats
 from mpicons.kernels.base import Batch, Matrix
-from mpicons.kernels.layout import LANES
+from mpicons.kernels.layout import LANES, aligned
 from mpicons.kernels.sweep import TILE, find_extremes, sweeper
 from mpicons.kernels.two_tap import TwoTapState
 
 CACHE_BYTES = 4 << 20  # what the bands under a sweep may fill
 MAX_DEPTH = 64
-
-
-def _aligned(shape: tuple[int, ...]) -> Floats:
-    """Zeros that start on a cache line."""
-    size = int(np.prod(shape)) * 8
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(np.float64).reshape(shape)
 
 
 def _stored_weights(weights: Floats, may_pack: bool) -> Array:
@@ -36,7 +28,7 @@ def _stored_weights(weights: Floats, may_pack: bool) -> Array:
             reciprocals[start : start + 2**16] = rounded
         else:
             return reciprocals
-    stored = _aligned(weights.shape)
+    stored = aligned(weights.shape)
     stored[:] = weights
     return stored
 
@@ -47,8 +39,8 @@ class TwoTapCompiled(TwoTapState):
         stride = 1 << (columns - 1).bit_length() if columns < 8 else -(-columns // 8) * 8
         lanes = min(stride, 8 if stride % 16 else 16)
         first_ghost = len(layout.slices) * LANES
-        rows = -(-(first_ghost + block.n_ghosts) // LANES) * LANES
-        super().__init__(block, columns, _aligned((2, rows, stride)), layout.position)
+        rows = layout.n_rows(block.n_ghosts)
+        super().__init__(block, columns, aligned((2, rows, stride)), layout.position)
         self._ghosts = self._taps[:, first_ghost : first_ghost + block.n_ghosts, :columns]
         self._flat = self._taps.reshape(2, -1)
 

@@ -14,6 +14,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
+from mpicons.seeded import FIRST_FACTOR, GOLDEN, SECOND_FACTOR
+
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
@@ -98,7 +100,9 @@ def widen(_: Any, column: Any, columns: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def load(_: Any, array: Any, start: Any, width: Any, rows: Any, columns: Any) -> Any:
-    """The tile at array[start], in rows of `width`. Unsigned integers stand for reciprocals."""
+    """The tile at array[start], in rows of `width`. Unsigned integers stand for reciprocals,
+    and flags for 0 and 1.
+    """
     count, each = _pieces(rows, columns)
     kind = Tile(count * each)
 
@@ -109,6 +113,11 @@ def load(_: Any, array: Any, start: Any, width: Any, rows: Any, columns: Any) ->
             return memory.joined(
                 [builder.load(memory.row(_I64(i), each), align=8) for i in range(count)]
             )
+        if array.dtype == types.boolean:
+            stored = ir.VectorType(ir.IntType(8), kind.count)
+            flags = builder.load(memory.pointer(0, stored), align=1)
+            unset = builder.icmp_unsigned("==", flags, stored(None))
+            return builder.select(unset, kind.llvm(None), kind.llvm([1.0] * kind.count))
         stored = ir.VectorType(ir.IntType(array.dtype.bitwidth), kind.count)
         integers = builder.load(memory.pointer(0, stored), align=array.dtype.bitwidth // 8)
         return builder.fdiv(kind.llvm([1.0] * kind.count), builder.uitofp(integers, kind.llvm))
@@ -157,6 +166,59 @@ def gather(
 
     kind = Tile(rows.literal_value * columns.literal_value)
     return kind(array, start, width, places, first, rows, columns), emit
+
+
+@intrinsic
+def larger(_: Any, left: Any, right: Any) -> Any:
+    """Lane by lane, for tiles without NaN."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return left(left, right), emit
+
+
+@intrinsic
+def where_equal(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`np.where(left == right, then, otherwise)`."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", *args[:2]), *args[2:])
+
+    return then(left, right, then, otherwise), emit
+
+
+@intrinsic
+def differ(_: Any, left: Any, right: Any) -> Any:
+    """Whether any lane does."""
+    lanes = ir.IntType(left.count)
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        unequal = builder.bitcast(builder.fcmp_unordered("!=", *args), lanes)
+        return builder.icmp_unsigned("!=", unequal, lanes(0))
+
+    return types.boolean(left, right), emit
+
+
+@intrinsic(prefer_literal=True)
+def draw(
+    _: Any, out: Any, at: Any, keys: Any, first: Any, least: Any, start: Any, salt: Any, count: Any
+) -> Any:
+    """So many flags from out[at] on: `seeded.mix(keys[first:] + salt) >= least[start:]`."""
+    words, flags = (ir.VectorType(ir.IntType(bits), count.literal_value) for bits in (64, 8))
+
+    def emit(*call: Any) -> None:
+        memory = _Memory(*call)
+        builder = memory.builder
+        salts = builder.insert_element(words(ir.Undefined), memory.args[6], _I32(0))
+        salts = builder.add(memory.picked(salts, salts, [0] * words.count), words(int(GOLDEN)))
+        z = builder.add(builder.load(memory.pointer(2, words), align=8), salts)
+        for shift, factor in (30, FIRST_FACTOR), (27, SECOND_FACTOR), (31, 1):
+            z = builder.mul(builder.xor(z, builder.lshr(z, words(shift))), words(int(factor)))
+        reached = builder.icmp_unsigned(">=", z, builder.load(memory.pointer(4, words), align=8))
+        builder.store(builder.zext(reached, flags), memory.pointer(0, flags), align=1)
+
+    return types.void(out, at, keys, first, least, start, salt, count), emit
 
 
 def _define(operation: Any, instruction: str) -> None:

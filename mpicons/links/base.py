@@ -1,12 +1,13 @@
 """What a link model offers. As it stands, it is a perfect network."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mpicons.arrays import Flags, Floats
+from mpicons.arrays import Flags, Floats, Ints
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.graph.block import Block
 from mpicons.kernels.base import Batch, Update
@@ -71,3 +72,12 @@ class LinkModel:
         `compiled` says that Numba is loaded.
         """
         return np.empty((rounds, 0), bool)
+
+    def in_order(self, entries: Ints) -> Callable[[int, int, bool], Flags]:
+        """`delivered`, for a kernel that wants these entries."""
+
+        def delivered(first_round: int, rounds: int, compiled: bool) -> Flags:
+            flags = self.delivered(first_round, rounds, compiled)
+            return flags.take(entries, axis=1) if flags.size else flags
+
+        return delivered

@@ -1,12 +1,24 @@
 """Faults that strike each link in each round with its own chance, independently."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from mpicons import seeded
-from mpicons.arrays import Array, Flags
+from mpicons.arrays import Array, Flags, Ints
 from mpicons.links.base import Fault, LinkModel
+
+
+def _draws(keys: Array, thresholds: Array, first_round: int, rounds: int, compiled: bool) -> Flags:
+    salts = np.arange(first_round, first_round + rounds, dtype=np.uint64) * seeded.GOLDEN
+    if not compiled:
+        return seeded.mix(salts[:, None] + keys) >= thresholds
+    from mpicons.kernels.faults_compiled import draws_reach
+
+    delivered = np.empty((rounds, len(keys)), bool)
+    draws_reach(salts, keys, thresholds, delivered)
+    return delivered
 
 
 class _Independent(LinkModel):
@@ -24,14 +36,10 @@ class _Independent(LinkModel):
         return np.full(len(self._keys), chance * 2.0**64).astype(np.uint64)
 
     def delivered(self, first_round: int, rounds: int, compiled: bool) -> Flags:
-        salts = np.arange(first_round, first_round + rounds, dtype=np.uint64) * seeded.GOLDEN
-        if not compiled:
-            return seeded.mix(salts[:, None] + self._keys) >= self._thresholds
-        from mpicons.kernels.faults_compiled import draws_reach
+        return _draws(self._keys, self._thresholds, first_round, rounds, compiled)
 
-        delivered = np.empty((rounds, len(self._keys)), bool)
-        draws_reach(salts, self._keys, self._thresholds, delivered)
-        return delivered
+    def in_order(self, entries: Ints) -> Callable[[int, int, bool], Flags]:
+        return partial(_draws, self._keys[entries], self._thresholds[entries])
 
 
 class FailingLinks(_Independent):

@@ -115,7 +115,8 @@ class NodeAgreement(Agreement):
         self.mixer.spend(search.rounds, FULL_BITS * (search.width + flood.width))
         while True:
             self.mixer.flood(search, flood)
-            unsettled, depth = float(not search.settled), float(search.depth)
+            unsettled = float(not search.settled)
+            depth = 0.0 if unsettled else float(search.depth)
             if graph.block.n_components > 1:
                 unsettled, depth = graph.halo.maximum(np.array([unsettled, depth]))
             if not unsettled:

@@ -1,10 +1,15 @@
 """What nodes can learn by telling their neighbours, one hop a round."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from mpicons import seeded
-from mpicons.arrays import Floats, run_numbers
+from mpicons.arrays import Floats, Ints, run_numbers
 from mpicons.graph.block import Block
+from mpicons.kernels.base import Matrix
+from mpicons.kernels.order import worth_slicing
 
 
 class Flood:
@@ -14,11 +19,28 @@ class Flood:
         self._block = block
         self._linked = np.flatnonzero(np.diff(block.indptr))
         self._starts = block.indptr[self._linked]
-        self.rows = rows
+        self._rows = rows
         self.width = rows.shape[1]
+        self.hops: Any = None
+        """The compiled twin, which holds the rows from the time that it takes over."""
+
+    @property
+    def rows(self) -> Floats:
+        return self.hops.rows() if self.hops else self._rows
+
+    def compile(self, links: Matrix) -> None:
+        if worth_slicing(self._block, self.width):
+            from mpicons.kernels.hops import Hops
+
+            search = isinstance(self, DiameterSearch)
+            self.hops = Hops(self._block, links.layout, self._rows, search)
+            self._rows = self._rows[:0].copy()
 
     def pack(self, messages: Floats) -> None:
-        messages[:] = self.rows[self._block.send_rows]
+        if self.hops:
+            self.hops.pack(messages)
+        else:
+            messages[:] = self._rows[self._block.send_rows]
 
     def _heard(self, ghosts: Floats) -> Floats:
         return np.concatenate([self.rows, ghosts]).take(self._block.columns, axis=0)
@@ -28,7 +50,10 @@ class Flood:
         own[self._linked] = np.maximum(own[self._linked], highest)
 
     def step(self, ghosts: Floats) -> None:
-        self._raise_to(self.rows, self._heard(ghosts))
+        if self.hops:
+            self.hops.step(ghosts)
+        else:
+            self._raise_to(self._rows, self._heard(ghosts))
 
 
 class DiameterSearch(Flood):
@@ -45,11 +70,18 @@ class DiameterSearch(Flood):
             tickets = seeded.mix(block.ids) >> np.uint64(11)
             rows = np.column_stack([tickets + 0.0, np.zeros(block.n_owned)])
         super().__init__(block, rows)
-        self._entry_rows = run_numbers(block.indptr)
         self.rounds = rounds
+        self._earliest = 0  # round in which it can settle: depths only grow
+
+    @cached_property
+    def _entry_rows(self) -> Ints:
+        return run_numbers(self._block.indptr)
 
     def step(self, ghosts: Floats) -> None:
         self.rounds += 1
+        if self.hops:
+            self.hops.step(ghosts, self.rounds)
+            return
         heard_ticket, heard_depth = self._heard(ghosts).T
         ticket, depth = self.rows.T
         before = ticket.copy()
@@ -60,9 +92,11 @@ class DiameterSearch(Flood):
 
     @property
     def depth(self) -> int:
-        return int(self.rows[:, 1].max())
+        return int(self.hops.largest(1) if self.hops else self._rows[:, 1].max())
 
     @property
     def settled(self) -> bool:
         """Whether all the owned nodes know."""
-        return self.rounds >= 3 * self.depth + 2
+        if self.rounds >= self._earliest:
+            self._earliest = 3 * self.depth + 2
+        return self.rounds >= self._earliest

@@ -3,10 +3,13 @@
 import math
 import os
 import time
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from mpicons.arrays import Floats
+from mpicons.arrays import Flags, Floats
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.errors import require_choice
 from mpicons.kernels.availability import can_compile
@@ -23,7 +26,8 @@ ROUND_OVERHEAD = 1000
 # A network that is called this often is in a loop, which will go on many times as long again. But
 # on a small block, a short call is spent on its checks, and compiling would gain it little.
 LOOP_CALLS, LOOP_FORESIGHT, SMALL_BLOCK = 8, 10, 4000
-DRAWS_AT_ONCE = 2**16
+FLOOD_WORK = 2  # of a column, beside a column of values
+DRAWS_AT_ONCE, COMPILED_DRAWS_AT_ONCE = 2**16, 2**22
 
 
 def forced_kernel() -> str | None:
@@ -52,6 +56,7 @@ class Mixer:
         self._calls = 0
         self._recipe: tuple[Update, Matrix, int] | None = None
         self._kernel: Kernel | None = None
+        self._draws: tuple[LinkModel, Callable[[int, int, bool], Flags]] | None = None
         self._entries = 2 * graph.n_edges / graph.workers.size
 
     @property
@@ -89,55 +94,80 @@ class Mixer:
         assert self._recipe is not None
         update, matrix, columns = self._recipe
         began = time.perf_counter()
-        self._kernel = None  # its memory can serve the new one
+        self._kernel = self._draws = None  # its memory can serve the new one
         self._kernel = update(matrix, columns, self.compiled)
         if self.compiled:
             self.graph.halo.maximum(np.zeros(1))  # waiting for a slower compiler is not a round
             self.compile_seconds += time.perf_counter() - began
 
-    def _compile_if_it_repays(self, rounds: int) -> None:
-        work = self._entries * self.kernel.columns
+    def _compile_if_it_repays(self, rounds: int, columns: int) -> None:
+        work = self._entries * columns
         self._work += rounds * (work + ROUND_OVERHEAD) * (1 + self.airtime.work)
         looping = self._calls >= LOOP_CALLS and work >= SMALL_BLOCK
         if self._repays(self._work * (LOOP_FORESIGHT if looping else 1)):
-            arrays = self.kernel.arrays()
             self.compiled = True
-            self._build()
-            self.kernel.restore(arrays)
+            if self._kernel:
+                arrays = self.kernel.arrays()
+                self._build()
+                self.kernel.restore(arrays)
+
+    @cached_property
+    def _bare_links(self) -> Matrix:
+        return Matrix(self.graph.block, np.zeros(len(self.graph.block.columns)))
+
+    def _ready(self, rounds: int, columns: int, floods: Sequence[Flood]) -> None:
+        """For rounds that update so many columns of values, and carry these floods."""
+        if not self.compiled:
+            columns += FLOOD_WORK * sum(flood.width for flood in floods)
+            self._compile_if_it_repays(rounds, columns)
+        for flood in floods:
+            if self.compiled and not flood.hops:
+                began = time.perf_counter()
+                flood.compile(self._bare_links)
+                self.compile_seconds += time.perf_counter() - began
 
     def longest_batch(self, flood: Flood | None) -> int:
         """Rounds that take a fraction of a second, and whose coefficients take little memory."""
         if self._kernel is None:
             return 1024
         work = (self._entries + ROUND_OVERHEAD) * self.kernel.columns
-        if flood:
-            by_time: float = self.longest_flood(flood)
-        elif self.compiled and not self.kernel.link_arrays:
+        if self.compiled and not self.kernel.link_arrays:
             by_time = max(4e8 / work, 64)  # shorter batches would lose the cache
         else:
             by_time = 4e7 / work
+        if flood:
+            by_time = min(by_time, self.longest_flood(flood))
         by_time /= 1 + self.airtime.work
         by_memory = 2**20 // self.graph.block.n_components
         return int(max(1, min(by_time, by_memory, 1024)))
 
     def longest_flood(self, flood: Flood) -> int:
         """Hops that take a fraction of a second."""
-        work = (self._entries + ROUND_OVERHEAD) * (flood.width + self.airtime.work)
-        return int(max(1, 1e7 // work))
+        hop = flood.width / (40 if self.compiled else 1)
+        return int(max(1, 1e7 // ((self._entries + ROUND_OVERHEAD) * (hop + self.airtime.work))))
+
+    def _delivered(self, links: LinkModel, rounds: int) -> Flags:
+        """In the next rounds, and in the kernel's order."""
+        first, entries = self.earlier_rounds + self.rounds, self.kernel.entries
+        if entries is None:
+            return links.delivered(first, rounds, self.compiled)
+        if self._draws is None or self._draws[0] is not links:
+            self._draws = links, links.in_order(entries)
+        return self._draws[1](first, rounds, self.compiled)
 
     def advance(self, a: Floats, b: Floats, links: LinkModel, flood: Flood | None) -> None:
         """Neighbor-collective. A round for each row of (a, b). A flood shares the messages."""
-        if not self.compiled:
-            self._compile_if_it_repays(len(a))
+        self._ready(len(a), self.kernel.columns, [flood] if flood else [])
         if own := links.own_batch(a, b, self.earlier_rounds + self.rounds, flood is not None):
             self.spend(len(a), FULL_BITS * (self.kernel.width + (flood.width if flood else 0)))
             self._run(own, flood)
             return
-        at_once = max(1, int(DRAWS_AT_ONCE // (self._entries + 1))) if links.chance else len(a)
+        draws = COMPILED_DRAWS_AT_ONCE if self.compiled else DRAWS_AT_ONCE
+        at_once = max(1, int(draws // (self._entries + 1))) if links.chance else len(a)
         for first in range(0, len(a), at_once):
             some = slice(first, first + at_once)
             rounds = len(a[some])
-            delivered = links.delivered(self.earlier_rounds + self.rounds, rounds, self.compiled)
+            delivered = self._delivered(links, rounds)
             for count, bits in self.kernel.payloads(rounds):
                 self.spend(count, bits + (FULL_BITS * flood.width if flood else 0))
             self._run(Batch(a[some], b[some], delivered), flood)
@@ -145,8 +175,11 @@ class Mixer:
     def _run(self, batch: Batch, flood: Flood | None) -> None:
         kernel, halo = self.kernel, self.graph.halo
         channel = halo.channel(kernel.width + (flood.width if flood else 0), len(batch.a))
-        if not halo.neighbor_ranks and flood is None:
+        if not halo.neighbor_ranks:
             kernel.run_alone(batch)
+            if flood:
+                for _ in batch.a:
+                    flood.step(channel.incoming[:, kernel.width :])
             return
         outgoing, ghosts = channel.outgoing[:, : kernel.width], channel.incoming[:, : kernel.width]
         for part in batch.cut(kernel.depth):
@@ -164,9 +197,10 @@ class Mixer:
 
     def flood(self, *floods: Flood) -> None:
         """Neighbor-collective. A round in which the floods travel and the values stand still."""
-        ends = np.cumsum([flood.width for flood in floods])
-        self.spend(1, FULL_BITS * int(ends[-1]))
-        channel = self.graph.halo.channel(int(ends[-1]), 1)
+        self._ready(1, 0, floods)
+        ends = list(accumulate(flood.width for flood in floods))
+        self.spend(1, FULL_BITS * ends[-1])
+        channel = self.graph.halo.channel(ends[-1], 1)
         for flood, end in zip(floods, ends):
             flood.pack(channel.outgoing[:, end - flood.width : end])
         channel.begin()
