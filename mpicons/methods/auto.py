@@ -8,7 +8,7 @@ from mpicons.graph.funnel import natural_gap
 from mpicons.links.base import Fault, LinkModel
 from mpicons.methods.adaptive import TUNING, Adaptive
 from mpicons.methods.base import Method, Setting
-from mpicons.methods.link_schedule import LinkSchedule
+from mpicons.methods.link_schedule import link_schedule
 from mpicons.methods.schedules import Chebyshev, Cycle, Schedule
 from mpicons.options import Options
 
@@ -33,7 +33,7 @@ class Auto(Method):
     def schedule(self, setting: Setting, component: int, lag: int) -> Schedule:
         gap, low = setting.gap(component), float(self.weights.low[component])
         if setting.links.chance:
-            return LinkSchedule(setting.links.chance, gap or 0.5, low, setting.options, learns=True)
+            return link_schedule(setting.links, gap, low, setting.options, learns=True)
         low = 1 - setting.headroom * (1 - low) if setting.headroom > 1 else low
         if gap is None and (funnel := self.weights.funnel):
             gap = natural_gap(float(funnel.steepness[component]))

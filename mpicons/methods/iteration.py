@@ -119,6 +119,7 @@ class Iteration:
     def roundings(self, component: int, rounds: int) -> float:
         """How many roundings' worth the mean may have drifted in the last so many rounds."""
         amplification = self._amplification(component)
+        rounds = self.setting.links.busy_rounds(rounds)
         return self.method.roundings(component, rounds, self.agreement.lag, amplification)
 
     def guard_precision(self, at_risk: Iterable[int], running: Iterable[int]) -> bool:

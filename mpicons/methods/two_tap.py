@@ -6,7 +6,7 @@ from mpicons import theory
 from mpicons.links.base import Fault
 from mpicons.methods.base import Method, Setting
 from mpicons.methods.estimates import PowerIteration
-from mpicons.methods.link_schedule import LinkSchedule
+from mpicons.methods.link_schedule import link_schedule
 from mpicons.methods.schedules import Cycle, Schedule
 from mpicons.options import Options
 
@@ -26,7 +26,7 @@ class TwoTap(Method):
         gap, options = setting.gap(component) or 0.5, setting.options
         if setting.links.chance:
             low = float(self.weights.low[component])
-            return LinkSchedule(setting.links.chance, gap, low, options, learns=False)
+            return link_schedule(setting.links, gap, low, options, learns=False)
         best = theory.two_tap(gap / setting.headroom, options.predictor)
         return Cycle([best.a], [best.b / setting.headroom], gap)
 

@@ -37,12 +37,15 @@ def identity_of(graph: DistributedGraph, weights: Weights, request: Request) -> 
         from mpicons.custom.loading import with_parameters
 
         chosen["method"] = graph.workers.broadcast(with_parameters(request.own))
+    if chosen["contacts"] is not None:  # the file may move, since its fingerprint is kept
+        chosen["contacts"] = "FILE"
+    parts = graph.block, weights.matrix.weights, values, graph.contacts
     return {
         "task": task,
         "nodes": graph.n_nodes,
         "edges": graph.n_edges,
         "value_shape": shape,
-        "fingerprints": fingerprints(graph.workers, graph.block, weights.matrix.weights, values),
+        "fingerprints": fingerprints(graph.workers, *parts),
         "options": {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in chosen.items()
@@ -78,8 +81,9 @@ def _other_input(saved: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
         method = METHODS.get(now["options"]["method"])
         if "directions" in changed and method and method.directed:
             yield "another graph (its links have other directions)"
-        if "weights" in changed:
-            yield "other weights"
+        for name in ("weights", "rates", "contacts"):
+            if name in changed:
+                yield f"other {name}"
         if _shape(saved) != _shape(now):
             yield f"other values ({_shape(saved)}, not {_shape(now)})"
         elif "values" in changed:
