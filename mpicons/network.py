@@ -262,7 +262,7 @@ class Network(MixingOperations, Statistics):
 
         self._require_open()
         assert self._solver is not None
-        if self._defaults.get("contacts") is not None:
+        if self._graph.contacts is not None:
             raise InputError("update does not work with --contacts. Put the changes in the trace.")
         self._finish_mixing()
         old, began = self._graph, time.perf_counter()

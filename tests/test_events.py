@@ -71,6 +71,7 @@ MODES = [
     "--link-failure 0.2",
     "--packet-loss 0.2",
     "--method tree",
+    "--bits 8",
     "--method auto --packet-loss 0.3 --delay 2 --sleep 0.1",
 ]
 

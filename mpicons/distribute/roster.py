@@ -151,10 +151,8 @@ class Roster:
             if name == "weight":
                 return "is new, and your W has no weight for it. Use a rule for --weights"
             if name != "direction":
-                return (
-                    f"is new, so it has no {name!r}. List it in the graph, and take it down "
-                    "at the start"
-                )
+                column = name.partition(":")[2] or name
+                return f"is new, so it has no {column!r}. List it in the graph, and take it down"
         return ""
 
     def _entries(self, links: Any) -> list[tuple[int, int, int, bool]]:
