@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mpicons.rounds.task import Progress
     from mpicons.study.bench import compare
     from mpicons.study.comparison import Comparison
+    from mpicons.study.tracked import plot_tracking
 
 __all__ = [
     "Comparison",
@@ -29,6 +30,7 @@ __all__ = [
     "__version__",
     "average",
     "compare",
+    "plot_tracking",
 ]
 
 
@@ -42,6 +44,7 @@ _MODULES = {
     "Spectrum": "results",
     "average": "network",
     "compare": "study.bench",
+    "plot_tracking": "study.tracked",
 }
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpicons.arrays import Floats
 from mpicons.errors import InputError
-from mpicons.io.atomic import replacing
+from mpicons.io.atomic import replacing, require_writable
 
 ENDINGS = (".png", ".pdf", ".svg")
 PRINT_DPI = 200
@@ -38,6 +38,13 @@ def require_matplotlib() -> None:
         raise InputError(
             "Drawing needs Matplotlib. Run `pip install matplotlib` (the `plot` extra)."
         )
+
+
+def check_figure_file(path: Path) -> None:
+    if path.suffix.lower() not in ENDINGS:
+        raise InputError(f"{str(path)!r}: a figure's name must end in {' or '.join(ENDINGS)}.")
+    require_matplotlib()
+    require_writable(path, "The figure")
 
 
 def caption(text: str, longest: int) -> str:

@@ -65,7 +65,7 @@ def _run(team: Team, plan: Plan, trial: Trial, callback: Callback | None) -> Rec
 
     def report(name: str, progress: Progress) -> None:
         if not plan.single:
-            where = f"{plan.swept} {plan.settings[trial.place]}, " * bool(plan.swept)
+            where = f"{plan.where(plan.settings[trial.place])}, " * bool(plan.swept)
             name = f"{where}trial {trial.number + 1:,} of {plan.trials:,}, {name}"
             progress = replace(progress, remaining=None)
         if callback:

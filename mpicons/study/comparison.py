@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mpicons.errors import InputError, in_callers_words, require_choice
-from mpicons.io.atomic import require_writable
-from mpicons.io.figure import ENDINGS, caption, require_matplotlib
+from mpicons.io.figure import caption, check_figure_file
 from mpicons.io.results import write_table
 from mpicons.study import tables
 from mpicons.study.plan import Plan, Trial
@@ -140,13 +139,10 @@ class Comparison:
         path, plan = Path(path), self._plan
         kind = kind or ("sweep" if plan.swept and until is None else "error")
         check_figure(kind, cost, until, bool(plan.swept))
-        if path.suffix.lower() not in ENDINGS:
-            raise InputError(f"{path}: the name must end in {' or '.join(ENDINGS)}.")
         curves = self._curves if kind == "sweep" else self._require_curves()
         if not self._writes:
             return None
-        require_matplotlib()
-        require_writable(path, "The figure")
+        check_figure_file(path)
         from mpicons.study import pictures
 
         cost = cost or ("slots" if tables.waited(plan) else "rounds")

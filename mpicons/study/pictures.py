@@ -10,14 +10,11 @@ import numpy as np
 
 from mpicons.arrays import Floats
 from mpicons.io.figure import PRINT_DPI, caption, drawable, figure
+from mpicons.study.looks import COLOURS, legend, logarithmic, looks_of, panels
 from mpicons.study.plan import Plan, Trial
 from mpicons.study.quartiles import cost_of, ending, grouped, quartiles, reached
 from mpicons.study.records import Record
 
-# Okabe and Ito's colours, which the colour-blind can tell apart, and one of Tol's.
-_COLOURS = "#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288"
-_DASHES = (), (5, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2.5, 2.5), (9, 2), (4, 1, 1, 1, 1, 1)
-_MARKERS = "osD^vP*h<>"
 _GUIDE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "zorder": 1}
 _AXIS = {
     "rounds": "rounds",
@@ -25,21 +22,7 @@ _AXIS = {
     "transmissions": "transmissions per node",
     "bits": "bits sent per node",
 }
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CEILING = 1e3  # of the error's axis
-
-
-def _looks(runs: Sequence[Record]) -> dict[str, dict[str, Any]]:
-    return {
-        method: {
-            "color": _COLOURS[n % len(_COLOURS)],
-            "linestyle": (0, _DASHES[n % len(_DASHES)]),
-            "marker": _MARKERS[n % len(_MARKERS)],
-            "markersize": 5.5,
-            "linewidth": 1.5,
-        }
-        for n, (method,) in enumerate(grouped(runs, "method"))
-    }
 
 
 def _label(runs: Sequence[Record], more: Sequence[str] = ()) -> str:
@@ -50,48 +33,6 @@ def _label(runs: Sequence[Record], more: Sequence[str] = ()) -> str:
             count = f"{len(some):,} of {len(runs):,} " * (len(runs) > 1)
             said.append(count + ("cut short" if word in ("predicted", "max-rounds") else word))
     return caption(runs[0]["method"], 40) + f" ({', '.join(said)})" * bool(said)
-
-
-def _legend(drawn: Any, entries: Sequence[tuple[str, dict[str, Any]]], note: str) -> None:
-    """Below the axes, so that it covers nothing. The figure grows by its height."""
-    from matplotlib.lines import Line2D
-
-    labels = [label for label, _ in entries]
-    width, height = drawn.get_size_inches()
-    columns = int(np.clip(width // (0.65 + 0.066 * max(map(len, labels), default=1)), 1, 4))
-    drawn.set_size_inches(width, height + 0.2 * (math.ceil(len(labels) / columns) + 1))
-    handles = [Line2D([], [], **look) for _, look in entries]
-    form = {"fontsize": 9, "title_fontsize": 8, "handlelength": 3.4, "columnspacing": 1.0}
-    drawn.legend(handles, labels, loc="outside lower center", ncols=columns, title=note, **form)
-
-
-def _panels(drawn: Any, count: int, columns: int, **shared: Any) -> list[Any]:
-    panels = drawn.subplots(math.ceil(count / columns), columns, squeeze=False, **shared).ravel()
-    for spare in panels[count:]:
-        spare.remove()
-    for axes in panels[:count]:
-        axes.grid()
-        axes.tick_params(labelsize=9)
-    return list(panels[:count])
-
-
-def _tick(value: float, powers: bool) -> str:
-    if not powers:
-        return f"{value:,.10g}"
-    digit, power = f"{value:.0e}".split("e")
-    return f"{digit}·" * (digit != "1") + "10" + str(int(power)).translate(_RAISED)
-
-
-def _logarithmic(axes: Any, which: str) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
-
-    axes.set(**{f"{which}scale": "log"})
-    axis = getattr(axes, f"{which}axis")
-    low, high = axis.get_view_interval()
-    if high < 300 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 40 * low else (1, 3)))
-    axis.set_major_formatter(lambda value, _: _tick(value, low < 0.01 or high > 2e5))
-    axis.set_minor_formatter(NullFormatter())
 
 
 def _at(curve: Record, cost: str, grid: Floats) -> Floats:
@@ -118,7 +59,7 @@ def _error_panel(
         look, end, curves = looks[method], ends[method], [run["curve"] for run in some]
         last = np.quantile([curve[cost][-1] for curve in curves], 0.75)
         grid = np.unique(np.concatenate([[end, last], *(curve[cost] for curve in curves)]))
-        grid = grid[grid <= last]
+        grid = np.union1d(grid[grid <= last], np.geomspace(1, max(last, 1), 60)[:-1] * (last > 1))
         grid = np.union1d(grid[:: 1 + len(grid) // 1500], [end, last])
         found = [_at(curve, cost, grid) for curve in curves]
         low, middle, high = 10 ** np.quantile(found, [0.25, 0.5, 0.75], axis=0)
@@ -133,26 +74,22 @@ def _error_panel(
         top = max(top, min(2 * y.max(), _CEILING))
         left = min([left, *x[(x > 0) & (y < y[0] / 4)][:1] / 2])
     axes.set_ylim(bottom, top)
-    _logarithmic(axes, "y")
-    axes.set_xlim((max(left, 0.5), 1.4 * longest) if log else (0, until or 1.04 * longest))
+    logarithmic(axes, "y")
+    axes.set_xlim((max(left, 1), 1.4 * longest) if log else (0, until or 1.04 * longest))
     if log:
-        _logarithmic(axes, "x")
+        logarithmic(axes, "x")
     if tol:
         axes.axhline(tol, **_GUIDE, linestyle=(0, (1, 2)))
     if cost in ("rounds", "slots") and runs and runs[0]["diameter"]:
         axes.axvline(hops := median(run["diameter"] or 0 for run in runs), **_GUIDE)
         if log:
-            axes.set_xlim(left=max(min(left, hops / 1.3), 0.5))
+            axes.set_xlim(left=max(min(left, hops / 1.3), 0.9))
     axes.set_xlabel(_AXIS[cost])
-
-
-def _where(plan: Plan, setting: Any) -> str:
-    return caption(f"{plan.swept} {setting}".replace("_", " ", 1), 32) if plan.swept else ""
 
 
 def errors(path: Path, plan: Plan, runs: Sequence[Record], cost: str, until: float | None) -> Any:
     """The worst node's true error against a cost, with a panel for each value of the sweep."""
-    looks, count = _looks(runs), len(plan.settings)
+    looks, count = looks_of(run["method"] for run in runs), len(plan.settings)
     tols = {
         setting: plan.contenders(Trial(place, 0))[0].options.tol
         for place, setting in enumerate(plan.settings)
@@ -161,9 +98,9 @@ def errors(path: Path, plan: Plan, runs: Sequence[Record], cost: str, until: flo
     columns = min(count, 2 if count == 4 else 3)
     size = (5.2, 3.5) if count == 1 else (3.3 * columns + 0.5, 2.9 * math.ceil(count / columns))
     with figure(path, *size, PRINT_DPI) as drawn:
-        for n, (axes, setting) in enumerate(zip(_panels(drawn, count, columns), plan.settings)):
+        for n, (axes, setting) in enumerate(zip(panels(drawn, count, columns), plan.settings)):
             _error_panel(axes, [r for r in runs if r.get("sweep") == setting], looks, cost, until)
-            axes.set_title(_where(plan, setting), fontsize=10)
+            axes.set_title(caption(plan.where(setting), 32), fontsize=10)
             axes.set_ylabel("largest error / first spread" if n % columns == 0 else "")
         entries = []
         for (method,), some in grouped(runs, "method").items():
@@ -176,7 +113,7 @@ def errors(path: Path, plan: Plan, runs: Sequence[Record], cost: str, until: flo
             entries.append(("tolerance", _GUIDE | {"linestyle": (0, (1, 2))}))
         note = f"Medians and quartiles of {plan.trials:,} trials. " * (plan.trials > 1)
         note += "A marker is the stop" + "; if hollow, unconverged" * (not all(map(reached, runs)))
-        _legend(drawn, entries, note + ".")
+        legend(drawn, entries, note + ".")
     return drawn
 
 
@@ -197,9 +134,9 @@ def sweep(path: Path, plan: Plan, runs: Sequence[Record], cost: str) -> Any:
     numeric = not any(isinstance(setting, str) for setting in plan.settings)
     settings = sorted(plan.settings) if numeric else plan.settings
     x = np.array(settings if numeric else range(len(settings)), float)
-    looks, entries, hollow = _looks(runs), [], False
+    looks, entries, hollow = looks_of(run["method"] for run in runs), [], False
     with figure(path, 5.2, 3.5, PRINT_DPI) as drawn:
-        [axes] = _panels(drawn, 1, 1)
+        [axes] = panels(drawn, 1, 1)
         for (method,), every in grouped(runs, "method").items():
             look, at = looks[method], grouped(every, "sweep")
             points = [at.get((setting,), []) for setting in settings]
@@ -217,15 +154,15 @@ def sweep(path: Path, plan: Plan, runs: Sequence[Record], cost: str) -> Any:
             axes.plot(x, floor, **_GUIDE)
             entries.append(("diameter", _GUIDE))
         if axes.dataLim.ymin > 0 and math.isfinite(axes.dataLim.ymin):
-            _logarithmic(axes, "y")
+            logarithmic(axes, "y")
         if len(x) > 2 and x[0] > 0 and x[-1] - x[-2] > 1.5 * (x[1] - x[0]):
-            _logarithmic(axes, "x")
+            logarithmic(axes, "x")
         if len(x) <= 8 or not numeric:
             axes.set_xticks(x, [caption(str(s), 48 // len(x) + 4) for s in settings])
         name = caption(str(plan.swept).replace("_", " "), 40)
         axes.set(xlabel=name, ylabel=f"{_AXIS[cost]} to converge")
         note = f"Medians and quartiles of {plan.trials:,} trials. " * (plan.trials > 1)
-        _legend(drawn, entries, note + "Hollow: not all converged." * hollow)
+        legend(drawn, entries, note + "Hollow: not all converged." * hollow)
     return drawn
 
 
@@ -237,9 +174,9 @@ def nodes(path: Path, plan: Plan, runs: Sequence[Record], cost: str, until: floa
     columns = min(count, 2 if count == 4 else 3)
     size = max(2.5 * columns + 0.5, 4.5), 2.3 * math.ceil(count / columns)
     with figure(path, *size, PRINT_DPI) as drawn:
-        line = {"color": _COLOURS[2], "linewidth": 0.7, "alpha": 0.7}
+        line = {"color": COLOURS[2], "linewidth": 0.7, "alpha": 0.7}
         truth = {"color": "black", "linewidth": 1.2, "linestyle": "--"}
-        for axes, run in zip(_panels(drawn, count, columns, sharey=True), shown):
+        for axes, run in zip(panels(drawn, count, columns, sharey=True), shown):
             curve = run["curve"]
             x, error, values = np.array(curve[cost]), curve["error"], drawable(curve["nodes"])
             axes.plot(x, values.T, **line)
@@ -250,10 +187,11 @@ def nodes(path: Path, plan: Plan, runs: Sequence[Record], cost: str, until: floa
             axes.set_xlim(0, until or max(1, min(1.25 * settled, x[-1])))
             if (margin := np.ptp(values[:, 0]) / 10) > 0:
                 axes.set_ylim(values[:, 0].min() - margin, values[:, 0].max() + margin)
+            axes.locator_params(axis="x", integer=True, nbins=4)
             axes.set_title(_label([run]), fontsize=9)
             axes.set_xlabel(_AXIS[cost])
             axes.set_ylabel("value" if axes.get_subplotspec().is_first_col() else "")
         followed = len(shown[0]["curve"]["nodes"]) if shown else 0
         entries = [(f"{followed} of {first[0]['nodes']:,} nodes", line), ("true mean", truth)]
-        _legend(drawn, entries, _where(plan, runs[0].get("sweep")))
+        legend(drawn, entries, caption(plan.where(runs[0].get("sweep")), 60))
     return drawn

@@ -55,6 +55,10 @@ class Plan:
     def single(self) -> bool:
         return self.trials == 1 and self.swept is None
 
+    def where(self, setting: Any) -> str:
+        """Such as `packet loss 0.1`."""
+        return f"{self.swept.replace('_', ' ')} {setting}" if self.swept else ""
+
     def seed(self, trial: Trial) -> int:
         return (int(self.options.get("seed", 0)) + trial.number) % 2**64
 

@@ -56,14 +56,17 @@ def _short(value: float) -> str:
     for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if size * 0.9995 <= value < 1e12:
             return f"{value / size:.3g}{letter}"
-    return f"{value:.3g}"
+    return f"{value:.0f}" if value < 1000 else f"{value:.0e}"
 
 
 def _between(line: Record, name: str) -> str:
     low, high = line[name]["q1"], line[name]["q3"]
-    if low is None or math.isinf(low) or not high:
+    if low is None or math.isinf(low) or low == high:
         return ""
-    return "..".join(f"{v:.0e}" if name in _MEASURED else _short(v) for v in (low, high))
+    ends = (
+        f"{v:.0e}".replace("e-0", "e-") if name in _MEASURED else _short(v) for v in (low, high)
+    )
+    return "..".join(ends)
 
 
 def _one_trial(runs: Sequence[Record], names: list[str]) -> tuple[Cells, list[str]]:
@@ -92,7 +95,7 @@ def _many_trials(
     if any(line["predicted"] for line in summary):
         remarks.append("~ takes in predictions, for runs that --max-rounds stopped.")
     for (setting,), lines in grouped(summary, "sweep").items():
-        where = f"{plan.swept} {setting}".replace("_", "-", (plan.swept or "").count("_"))
+        where = plan.where(setting)
         if plan.swept:
             cells.append([where, *[""] * (len(names) + 1)])
         indent = "  " * bool(plan.swept)
@@ -100,8 +103,8 @@ def _many_trials(
             medians = (_cell(line, name, line[name]["median"]) for name in names)
             share = f"{line['converged']:,}/{line['trials']:,}"
             cells.append([indent + line["method"], share, *medians])
-            if plan.trials > 1:
-                cells.append(["", "", *(_between(line, name) for name in names)])
+            if any(between := [_between(line, name) for name in names]):
+                cells.append(["", "", *between])
             if line["converged"] < line["trials"]:
                 ends = ", ".join(f"{count:,} {word}" for word, count in line["ended"].items())
                 remarks.append(f"{line['method']}{f' at {where}' * bool(plan.swept)}: {ends}.")

@@ -1,0 +1,69 @@
+"""What the figures for print share: lines that differ in grey too, axes, and a legend."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+# Okabe and Ito's colours, which the colour-blind can tell apart, and one of Tol's.
+COLOURS = "#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288"
+_DASHES = (), (5, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2.5, 2.5), (9, 2), (4, 1, 1, 1, 1, 1)
+_MARKERS = "osD^vP*h<>"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def looks_of(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    return {
+        name: {
+            "color": COLOURS[n % len(COLOURS)],
+            "linestyle": (0, _DASHES[n % len(_DASHES)]),
+            "marker": _MARKERS[n % len(_MARKERS)],
+            "markersize": 5.5,
+            "linewidth": 1.5,
+        }
+        for n, name in enumerate(dict.fromkeys(names))
+    }
+
+
+def legend(drawn: Any, entries: Sequence[tuple[str, dict[str, Any]]], note: str = "") -> None:
+    """Below the axes, so that it covers nothing, in as many columns as fit. The figure grows."""
+    from matplotlib.lines import Line2D
+
+    keys = [Line2D([], [], **look) for _, look in entries], [label for label, _ in entries]
+    form = {"fontsize": 8.5, "title_fontsize": 8, "handlelength": 3.4, "columnspacing": 1.0}
+    width, height = drawn.get_size_inches()
+    for columns in range(min(len(entries), 6), 0, -1):
+        box = drawn.legend(*keys, loc="outside lower center", ncols=columns, title=note, **form)
+        wide, high = box.get_window_extent().size / drawn.dpi
+        if wide < width - 0.1 or columns == 1:
+            drawn.set_size_inches(max(width, wide + 0.1), height + high)
+            return
+        box.remove()
+
+
+def panels(drawn: Any, count: int, columns: int, **shared: Any) -> list[Any]:
+    grid = drawn.subplots(math.ceil(count / columns), columns, squeeze=False, **shared).ravel()
+    for spare in grid[count:]:
+        spare.remove()
+    for axes in grid[:count]:
+        axes.grid()
+        axes.tick_params(labelsize=9)
+    return list(grid[:count])
+
+
+def _tick(value: float, powers: bool) -> str:
+    if not powers:
+        return f"{value:,.10g}"
+    digit, power = f"{value:.0e}".split("e")
+    return f"{digit}·" * (digit != "1") + "10" + str(int(power)).translate(_RAISED)
+
+
+def logarithmic(axes: Any, which: str) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    if high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 40 * low else (1, 3)))
+    axis.set_major_formatter(lambda value, _: _tick(value, low < 0.01 or high > 2e5))
+    axis.set_minor_formatter(NullFormatter())

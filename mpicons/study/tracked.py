@@ -1,0 +1,142 @@
+"""What the nodes hold at each step of `track`, against the truth that none of them sees."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpicons.arrays import Floats, Ints, find
+from mpicons.distribute import values as forms
+from mpicons.errors import InputError, in_callers_words, require_choice
+from mpicons.io.figure import PRINT_DPI, check_figure_file, drawable, figure
+from mpicons.network import Network
+from mpicons.results import Result
+from mpicons.seeded import mix
+from mpicons.solve.calls import call_options
+from mpicons.solve.gaps import held
+from mpicons.solve.requests import gaps_of
+from mpicons.study.looks import COLOURS, legend, logarithmic, panels
+
+FOLLOWED = 3
+
+
+def _first_column(array: Any, axes: int) -> Floats:
+    array = np.asarray(array, float)
+    return array[(..., *[0] * (array.ndim - axes))]
+
+
+class Witness:
+    """It follows the largest component and the first column, over one or more calls of `track`."""
+
+    def __init__(self, stat: str, missing: str | None) -> None:
+        self._stat, self._missing = stat, missing
+        self._last: tuple[Ints, Floats] = np.zeros(0, np.int64), np.zeros(0)
+        self._followed: list[int] = []
+        self.steps = np.zeros((0, 4 + FOLLOWED))
+        """The truth, the least and largest value of any node, the bound, and some nodes' values."""
+
+    def _filled(self, ids: Ints, readings: Floats) -> Floats:
+        if self._missing == "hold":
+            before = np.append(self._last[1], np.nan)[find(self._last[0], ids)]
+            readings = held(readings[..., None], before[:, None])[..., 0]
+            self._last = ids, readings[-1]
+        return np.nan_to_num(readings) if self._missing == "zero" else readings
+
+    def add(self, net: Network, readings: Floats, weights: Floats | None, result: Result) -> None:
+        """Collective. Readings are (steps, n_owned), and in the block's order, as weights are."""
+        graph = net._graph
+        block, largest = graph.block, int(graph.sizes.argmax())
+        inside = slice(None) if block.component is None else block.component == largest
+        readings = self._filled(block.ids, np.asarray(readings))[:, inside]
+        counts = ~np.isnan(readings) * (1.0 if weights is None else np.nan_to_num(weights[inside]))
+        values = forms.pick_own(graph, _first_column(result.values, 2).T).T[:, inside]
+        ids = block.ids[inside]
+        if not self._followed:
+            offered = np.concatenate(graph.team.allgather(ids[np.argsort(mix(ids))[:FOLLOWED]]))
+            self._followed = offered[np.argsort(mix(offered))[:FOLLOWED]].tolist()
+        places = find(ids, np.resize(self._followed, FOLLOWED))
+        some = np.column_stack([values, np.full(len(values), np.nan)])[:, places]
+        low, high = (f.reduce(values, axis=1, initial=np.nan) for f in (np.fmin, np.fmax))
+        scale = 2.0 ** -graph.n_nodes.bit_length()  # so that the sums cannot overflow
+        sums = (np.nan_to_num(readings) * scale * counts).sum(axis=1), counts.sum(axis=1) * scale
+        parts = np.array(graph.team.allgather(np.column_stack([*sums, -low, high, some])))
+        total, count = parts[..., :2].sum(axis=0).T
+        minus_low, high, *nodes = np.fmax.reduce(parts[..., 2:]).T
+        answer: Any = result.by_component
+        bound = answer.bound[:, largest] if answer else result.bound
+        with np.errstate(all="ignore"):
+            truth = np.where(count > 0, total / (scale if self._stat == "sum" else count), np.nan)
+        rows = np.column_stack([truth, -minus_low, high, _first_column(bound, 1), *nodes])
+        self.steps = np.vstack([self.steps, rows])
+
+    def errors(self) -> Floats:
+        truth, low, high = self.steps.T[:3]
+        return np.asarray(np.maximum(high - truth, truth - low))
+
+    def draw(self, path: Path) -> Any:
+        truth, low, high, bound, *nodes = drawable(self.steps.T)
+        steps, errors = np.arange(1, len(truth) + 1), drawable(self.errors())
+        dots = {"marker": ".", "markersize": 4} if len(steps) < 40 else {}
+        band = {"color": COLOURS[6], "alpha": 0.35}
+        looks: dict[str, dict[str, Any]] = {
+            "some nodes": {"color": COLOURS[2], "linewidth": 0.6, "alpha": 0.7},
+            f"true {self._stat}": {"color": "black", "linewidth": 1.3, "linestyle": "--", **dots},
+            "largest error": {"color": COLOURS[1], "linewidth": 1.2, **dots},
+            "certified bound": {"color": "0.3", "linewidth": 1.0, "linestyle": ":", **dots},
+        }
+        with figure(path, 5.6, 4.2, PRINT_DPI) as drawn:
+            top, bottom = panels(drawn, 2, 1, sharex=True, height_ratios=[2, 1])
+            top.fill_between(steps, low, high, linewidth=0, **band)
+            lines = (top, np.transpose(nodes)), (top, truth), (bottom, errors), (bottom, bound)
+            for (axes, line), look in zip(lines, looks.values()):
+                axes.plot(steps, line, **look)
+            if (errors > 0).any():
+                logarithmic(bottom, "y")
+            top.set_ylabel("value")
+            bottom.set(xlabel="time step", ylabel="error")
+            bottom.locator_params(axis="x", integer=True)
+            legend(drawn, [("all nodes", band | {"linewidth": 7}), *looks.items()])
+        return drawn
+
+
+@in_callers_words()
+def plot_tracking(
+    path: str | os.PathLike[str],
+    net: Network,
+    series: Any,
+    result: Result,
+    *,
+    stat: str = "mean",
+    weight_by: Any = None,
+    missing: str | None = None,
+) -> Any:
+    """Collective. Draw the result of ``net.track(series)`` against the true mean.
+
+    `stat`, `weight_by` and `missing` are those of that call. Rank 0 writes a .pdf, .svg or .png of
+    the largest component and the first column, and gets the Matplotlib figure; the others get None.
+    """
+    net._require_open()
+    graph, file = net._graph, Path(path)
+
+    def prepare() -> tuple[str, Floats, Floats | None]:
+        require_choice("--stat", stat, ("mean", "sum"))
+        options = call_options(net._defaults, {"missing": missing})
+        readings = _first_column(forms.own_series(graph, series, gaps_of(options)), 2)
+        if result.step_rounds is None or result.values.shape[:2] != readings.shape:
+            raise InputError("This result is not that of this series. Give what `track` returned.")
+        weights = None if weight_by is None else forms.own_rows(graph, weight_by, gaps_of(options))
+        return options.missing, readings, None if weights is None else _first_column(weights, 1)
+
+    graph.team.on_root(lambda: check_figure_file(file))
+    missing, readings, weights = graph.team.agreed(prepare)
+    witness = Witness(stat, missing)
+    witness.add(net, readings, weights, result)
+    rounding = 1e-9 * max(graph.team.allgather(np.nan_to_num(abs(readings)).max(initial=0)))
+    allowed = witness.steps[:, 3] + rounding * (graph.n_nodes if stat == "sum" else 1)
+    if (beyond := np.flatnonzero(witness.errors() > allowed)).size:
+        raise InputError(
+            f"In step {beyond[0] + 1:,}, the {stat} of this series is outside the result's bound. "
+            "Give the series, stat=, weight_by= and missing= that `track` had."
+        )
+    return graph.team.on_root(lambda: witness.draw(file))
