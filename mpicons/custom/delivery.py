@@ -10,7 +10,7 @@ from mpicons.links import LINK_MODELS
 from mpicons.links.base import LinkModel
 from mpicons.options import Options
 
-_MOST_IN_FLIGHT = 2**28  # numbers, on the average rank
+_MOST_IN_FLIGHT = 2**27  # numbers, on the average rank
 _SLEEP, _DELAY = 100, 101  # streams of `Purpose.RADIO` that the waiting radios do not use
 
 

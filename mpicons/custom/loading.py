@@ -119,7 +119,7 @@ def with_parameters(method: Method) -> str:
     parameters = []
     for name in sorted({*dir(method)} - {*dir(Method)}):
         declared = getattr(type(method), name, None)
-        if isinstance(declared, functools.cached_property) or inspect.isroutine(declared):
+        if name.startswith("__") or inspect.isroutine(declared):
             continue
         try:
             text = _text(getattr(method, name))

@@ -135,14 +135,12 @@ class Nodes:
         return bundle.result()
 
     def _product(self, name: str, shares: Array, keep: Floats, x: Any, out: Any, send: Any) -> Any:
-        bundle, radio = bundled(x, out, self._block.n_owned, None, snapshot=False), self._radio
+        bundle = bundled(x, out, self._block.n_owned, None, snapshot=False)
         stencil, others, arrived = self._carry(name, bundle, send, False)
         if arrived is not None:
             shares = shares * arrived
-        for table, other, target in zip(bundle.inputs, others, bundle.outputs):
-            radio.compiled = self._wiring.choice.compiles(len(shares), table.shape[1])
-            both = (np.require(numbers, table.dtype, ["C", "W"]) for numbers in (shares, keep))
-            stencil.apply(next(both), next(both), table, other, target, 0, radio.compiled)
+        for tables in zip(bundle.inputs, others, bundle.outputs):
+            self._wiring.apply(stencil, shares, keep, *tables)
         return bundle.result()
 
     def _carry(self, name: str, bundle: Bundle, send: Any, free: bool) -> Heard:

@@ -27,7 +27,6 @@ class Radio:
     def __init__(self, mixer: Mixer, wiring: Wiring, delivery: Delivery | None, waits: bool):
         self._mixer, self._wiring, self._waits = mixer, wiring, waits
         self.delivery = delivery
-        self.compiled = mixer.compiled
         self.exchanges = 0
         """In this round, without the free ones."""
         self.repeated: Floats | None = None
@@ -36,6 +35,10 @@ class Radio:
         """Nothing is paid for."""
         self._faults: Delivery | None = None
         self._flood_bits = 0
+
+    @property
+    def compiled(self) -> bool:
+        return self._mixer.compiled or self._wiring.compiled
 
     def begin_round(self, flood_bits: int) -> None:
         """Every node adds these to the round's first message. Until then, no fault strikes."""

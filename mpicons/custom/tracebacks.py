@@ -3,6 +3,8 @@
 import traceback
 from pathlib import Path
 
+from mpicons.errors import InputError
+
 _PACKAGE = Path(__file__).parents[1]
 _MOST_FRAMES = 12
 
@@ -14,5 +16,7 @@ def users_traceback(error: BaseException) -> str:
         for frame in traceback.extract_tb(error.__traceback__)
         if not Path(frame.filename).is_relative_to(_PACKAGE) and frame.name != "__exit__"
     ]
-    lines = traceback.format_list(theirs[-_MOST_FRAMES:]) + traceback.format_exception_only(error)
-    return "".join(lines).replace("mpicons.errors.InputError: ", "").rstrip()
+    said = traceback.format_exception_only(error)
+    if isinstance(error, InputError):  # some are worded for `Network.mix`
+        said = [str(error).replace("`net.", "`nodes.")]
+    return "".join(traceback.format_list(theirs[-_MOST_FRAMES:]) + said).rstrip()

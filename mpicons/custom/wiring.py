@@ -11,6 +11,8 @@ from mpicons.mixing.maps import KernelChoice
 from mpicons.mixing.operations import _ghost_labels
 from mpicons.parallel.halo import Halo
 
+_NARROW = 4  # columns
+
 
 class Wiring:
     """Rows and entries are in the block's order."""
@@ -20,7 +22,9 @@ class Wiring:
         self.graph, self._block = graph, graph.block
         self.stencil = Stencil(graph.block.indptr, graph.block.columns)
         self.ghost_labels = _ghost_labels(graph)
-        self.choice = KernelChoice()
+        self._choice = KernelChoice()
+        self.compiled = False
+        """Numba is loaded on this rank."""
 
     @cached_property
     def by_entry(self) -> Stencil:
@@ -36,6 +40,21 @@ class Wiring:
         ends = np.cumsum([table.shape[1] for table in tables])
         parts = np.hsplit(self.graph.halo.ghost_values(boundary), ends[:-1])
         return [np.array(part, table.dtype, order="C") for part, table in zip(parts, tables)]
+
+    def apply(
+        self, stencil: Stencil, weights: Array, keep: Array, x: Array, others: Array, out: Array
+    ) -> None:
+        """As `Stencil.apply`, by the kernel that suits. All give the same bits."""
+        weights, keep = (np.require(numbers, x.dtype, ["C", "W"]) for numbers in (weights, keep))
+        compiled = self._choice.compiles(len(weights), x.shape[1])
+        self.compiled |= compiled
+        if not compiled or x.shape[1] > _NARROW or np.may_share_memory(x, out):
+            stencil.apply(weights, keep, x, others, out, 0, compiled)
+            return
+        from mpicons.kernels.stencil_narrow import narrow_loop
+
+        local = np.concatenate([x, others]) if len(others) else x
+        narrow_loop(x.dtype.char)(stencil.indptr, stencil.columns, weights, keep, local, out)
 
     @cached_property
     def _opposites(self) -> tuple[Ints, Ints, Halo]:

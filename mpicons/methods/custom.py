@@ -77,12 +77,12 @@ class Stepping(Iteration):
         delivery = Delivery(graph, options, setting.links) if skips else None
         self._own, self._block, self._columns = own, graph.block, 0
         self._lockstep = Lockstep(mixer, method.name)
-        self.radio = Radio(mixer, method.wiring, delivery, waits)
+        self._radio = Radio(mixer, method.wiring, delivery, waits)
         gaps = setting.gaps
         if gaps is None and method.needs_gap(options):  # the values are equal already
             gaps = np.ones(len(graph.sizes))
         stream = options.seed, mixer.earlier_rounds
-        self._nodes = Nodes(method.wiring, method.weights, gaps, self.radio, self._lockstep, stream)
+        self._nodes = Nodes(method.wiring, method.weights, gaps, self._radio, self._lockstep, stream)
         self._state: states.State = {}
         self._layout: list[Json] = []
 
@@ -101,7 +101,8 @@ class Stepping(Iteration):
 
     def advance(self, rounds: int, running: Sequence[int] = (), checking: bool = False) -> None:
         """So many at most. Every component goes on, running or not."""
-        graph, lockstep, radio, flood = self.method.graph, self._lockstep, self.radio, self._flood
+        graph, lockstep, radio = self.method.graph, self._lockstep, self._radio
+        flood = self.agreement.flood
         work = (2 * graph.n_edges / graph.workers.size + ROUND_OVERHEAD) * self._columns
         with lockstep.guarding():
             for _ in range(min(rounds, 1 + int(_WORK_AT_ONCE / work))):
@@ -116,14 +117,13 @@ class Stepping(Iteration):
                 lockstep.round += 1
                 self._mixer.rounds += 1
 
-    @property
-    def _flood(self) -> Flood | None:
-        return self.agreement.flood
-
     def _hop(self, flood: Flood) -> None:
         outgoing = np.empty((len(self._block.send_rows), flood.width))
         flood.pack(outgoing)
         flood.step(self.method.graph.halo.ghost_values(outgoing))
+
+    def finish(self) -> None:
+        self._radio.finish()
 
     def values(self) -> Floats:
         return self._state["x"].copy()
@@ -142,20 +142,20 @@ class Stepping(Iteration):
 
     def node_arrays(self) -> dict[str, Floats]:
         """After `save`, like `link_arrays`."""
-        repeated = {} if self.radio.repeated is None else {"repeated": self.radio.repeated}
+        repeated = {} if self._radio.repeated is None else {"repeated": self._radio.repeated}
         return states.packed(self._state, self._layout, by_link=False) | repeated
 
     def link_arrays(self) -> dict[str, Floats]:
-        in_flight = self.radio.delivery.in_flight if self.radio.delivery else {}
+        in_flight = self._radio.delivery.in_flight if self._radio.delivery else {}
         return states.packed(self._state, self._layout, by_link=True) | in_flight
 
     def go_on(self, saved: Json, arrays: dict[str, Floats], values: Floats) -> None:
         """From a checkpoint. `start` runs again, at no cost, for what it stores on the method."""
-        self.radio.muted = True
+        self._radio.muted = True
         self.start(values)
-        self.radio.muted, self.radio.repeated = False, arrays.get("repeated")
+        self._radio.muted, self._radio.repeated = False, arrays.get("repeated")
         self._state = states.unpacked(saved["layout"], arrays)
         self._lockstep.round = saved["steps"]
-        if self.radio.delivery:
+        if self._radio.delivery:
             flights = {name: rows for name, rows in arrays.items() if name.startswith("flight")}
-            self.radio.delivery.in_flight = {name: rows.copy() for name, rows in flights.items()}
+            self._radio.delivery.in_flight = {name: rows.copy() for name, rows in flights.items()}

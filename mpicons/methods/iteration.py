@@ -89,6 +89,9 @@ class Iteration:
             at_nodes = mixer.graph.block.at_nodes
             gauge.measure(before, self.values(), at_nodes(a[-1, :, None]), at_nodes(b[-1, :, None]))
 
+    def finish(self) -> None:
+        """Neighbor-collective. After the last round, for what a custom method's radios repeat."""
+
     def values(self) -> Floats:
         return self._mixer.kernel.values()
 

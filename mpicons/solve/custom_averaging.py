@@ -152,7 +152,7 @@ class CustomAveraging(Task):
         at_floor = (within | (bound <= rounding)).all(axis=1)
         reasons[due & (reasons == Reason.STALLED) & at_floor] = Reason.ROUNDING_FLOOR
         if self.finished:
-            self._stepping.radio.finish()
+            self._stepping.finish()
             return
         self._pace.state.done = self._stepping.steps
         unfinished = stopper.running[:, None] & ~within

@@ -34,6 +34,7 @@ class FixedRounds(Task):
 
     def check(self) -> None:
         self._checked = True
+        self._iteration.finish()
 
     def progress(self) -> Progress:
         return Progress("averaging", self._mixer.rounds)
