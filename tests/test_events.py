@@ -140,7 +140,7 @@ def ring(cli):
 @pytest.mark.parametrize(
     "events",
     [
-        "step,event,node,other\n2,leave,4\n3,down,0,4\n4,join,4\n",
+        "step,event,node,other\n[h],,,\n2,leave,4\n3,down,0,4\n4,join,4\n",
         "2,leave,4\n3,unlink,0,4\n4,join,4\n",
         "2 leave 4\n3 down 0 4\n4 join 4\n",
         "# outages\nstep event node other\n2 leave 4\n3 down 0 4\n4 join 4\n",

@@ -52,12 +52,19 @@ def _is_event(cells: list[str]) -> bool:
 def _open(source: Source) -> Table:
     """A node's row may be shorter than a link's, so some may have been taken for titles."""
     table = read_table(source, ["event"], totals=False)
-    top = [*table.titles, *table.headless().sample[:1]]
+    start = table.headless().sample[0]
+    top = [*(row for row in table.titles if row[0] < start[0]), start]
+    units = [
+        line for line, cells in table.titles if line > start[0] and not any(map(_meaning, cells))
+    ]
     first = next((i for i, (_, cells) in enumerate(top) if _is_event(cells)), len(top) - 1)
     if first and _is_event(top[first][1]) and is_time_name(top[first - 1][1][0]):
         first -= 1
     below = table.scan(top[first][0] + 1, [])
-    rows = [top[first], *((line, cells[table.margin :]) for line, cells in below)]
+    rows = [
+        top[first],
+        *((line, cells[table.margin :]) for line, cells in below if line not in units),
+    ]
     width = max(i for _, cells in rows for i, cell in enumerate(cells) if cell) + 1
     rows = [(line, (cells + [""] * width)[:width]) for line, cells in rows]
     header = None if _is_event(rows[0][1]) else rows.pop(0)
