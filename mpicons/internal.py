@@ -6,6 +6,7 @@ from mpicons.aggregates.base import Aggregate
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
 from mpicons.network import Network
+from mpicons.options import Options
 from mpicons.results import Result, result_of
 from mpicons.solve.calls import call_options, shared_errors
 from mpicons.solve.driver import Monitors
@@ -20,6 +21,10 @@ class InternalNetwork(Network):
     @property
     def graph(self) -> DistributedGraph:
         return self._graph
+
+    @property
+    def options(self) -> Options:
+        return Options(**self._defaults)
 
     @property
     def weights(self) -> Weights:

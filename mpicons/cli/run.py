@@ -4,8 +4,10 @@ import argparse
 from pathlib import Path
 
 from mpicons.aggregates import AGGREGATES, choose_aggregate
+from mpicons.aggregates.mean import Mean
 from mpicons.cli import arguments as groups
 from mpicons.cli import summary
+from mpicons.cli.hints import hint_lines
 from mpicons.cli.job import Job
 from mpicons.cli.output import write_result
 from mpicons.cli.readings import read_table
@@ -13,8 +15,9 @@ from mpicons.cli.session import deferring, opened, timed, watched
 from mpicons.errors import InputError
 from mpicons.io import results as files
 from mpicons.io.figure import ENDINGS
-from mpicons.methods import SELECTIVE
-from mpicons.results import Result
+from mpicons.links import FAULTS
+from mpicons.methods import SELECTIVE, waits
+from mpicons.options import RUN_OPTIONS, Options
 from mpicons.rounds.task import Progress
 from mpicons.wording import flag
 
@@ -28,7 +31,6 @@ EXAMPLES = """
 """
 
 _ONLY_FOR_AVERAGES = "method", *SELECTIVE, "checkpoint", "trace", "plot"
-_LONG_RUN = 2000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,12 +65,17 @@ def _describe_values(arguments: argparse.Namespace) -> str:
     return str(arguments.values)
 
 
-def _hint(arguments: argparse.Namespace, result: Result) -> list[tuple[str, str]]:
-    """After a long run that chose nothing."""
-    chosen = [getattr(arguments, name) for name in ("weights", "method", *SELECTIVE)]
-    if result.rounds < _LONG_RUN or any(option is not None for option in chosen):
-        return []
-    return [("hint", "--weights funnel usually takes about a third of the rounds")]
+def _refuse_for_a_flood(arguments: argparse.Namespace) -> None:
+    """A flood meets faults only where it runs hop by hop, and the nodes wait."""
+    given = groups.keywords(arguments)
+    options = Options(**{name: given[name] for name in RUN_OPTIONS if name in given})
+    borne = (*FAULTS, "on_fault") if options.agreement == "node" and waits(options) else ()
+    for name in _ONLY_FOR_AVERAGES:
+        if getattr(arguments, name) is not None and name not in borne:
+            fix = ", or give --agreement node and --on-fault wait" * (name in FAULTS)
+            raise InputError(
+                f"{flag(name)} does not work with --stat {arguments.stat}. Leave it out{fix}."
+            )
 
 
 def execute(arguments: argparse.Namespace, job: Job) -> int:
@@ -76,9 +83,8 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
     aggregate = choose_aggregate(stat)
     if arguments.positions and not arguments.plot:
         raise InputError("--positions is for the picture of --plot. Add one, or leave it out.")
-    for name in () if aggregate.averages else _ONLY_FOR_AVERAGES:
-        if getattr(arguments, name) is not None:
-            raise InputError(f"{flag(name)} does not work with --stat {stat}. Leave it out.")
+    if not aggregate.averages:
+        _refuse_for_a_flood(arguments)
     groups.check_outputs(
         team, arguments, out=(".csv", ".npz", ".npy"), trace=(".csv",), plot=ENDINGS
     )
@@ -117,6 +123,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
 
                     plot_run(arguments.plot, graph, checks, table, result.method)
         report = summary.run_report(job, net, result, **seconds)
+        hints = hint_lines(net, result, isinstance(aggregate, Mean))
 
     report |= {"stat": stat, "gaps": table.gaps, **summary.answers(result, names)}
     report["notes"] += notes
@@ -131,7 +138,7 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
                 ("values", _describe_values(arguments)),
                 *(("", note) for note in notes),
                 *summary.cost_lines(report),
-                *_hint(arguments, result),
+                *hints,
                 *(summary.answer_lines(report, stat) if result.reason != "checkpointed" else ()),
             ]
         )

@@ -11,7 +11,9 @@ import numpy as np
 from mpicons.cli.job import CHECKPOINTED, NOT_CONVERGED, Job
 from mpicons.errors import counted
 from mpicons.internal import InternalNetwork
-from mpicons.methods import METHODS
+from mpicons.links import FAULTS
+from mpicons.methods import METHODS, waits
+from mpicons.options import FULL_BITS, Options
 from mpicons.results import NotConverged, Result
 from mpicons.version import __version__
 
@@ -49,6 +51,10 @@ def graph_lines(
     return [("graph", line), *(("", note) for note in notes(net, method))]
 
 
+def _on_fault(options: Options) -> str | None:
+    return ("wait" if waits(options) else "skip") if options.given(*FAULTS) else None
+
+
 def run_report(
     job: Job, net: InternalNetwork, result: Result, reading: float, writing: float
 ) -> dict[str, Any]:
@@ -72,6 +78,8 @@ def run_report(
         **network_report(net),
         **{name: getattr(result, name) for name in copied},
         "weights": "equal-split" if directed else net.weights.name,
+        "on_fault": _on_fault(net.options),
+        "bits": net.options.bits or FULL_BITS,
         "messages_per_rank": result.messages / net.graph.team.size,
         "seconds": {name: max(times[name] for times in everyones) for name in mine},
         "notes": notes(net, result.method),
@@ -150,7 +158,28 @@ def cost_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
     else:
         traffic = f"{report['messages_per_node']:,.0f} a node; {traffic}"
     seconds = ", ".join(f"{name} {value:.2f}" for name, value in report["seconds"].items())
-    return [("method", method), ("outcome", outcome), ("messages", traffic), ("seconds", seconds)]
+    lines = [("method", method), ("outcome", outcome), *_radio_lines(report)]
+    return [*lines, ("messages", traffic), ("seconds", seconds)]
+
+
+def _radio_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
+    """For a run that asks about a physical network."""
+    if not (report["on_fault"] or report["diameter_bound"] or report["bits"] < FULL_BITS):
+        return []
+    slots = f"{report['slots']:,}"
+    if report["on_fault"] == "wait":
+        rounds = report["rounds"] + report["setup_rounds"] * bool(report["diameter_bound"])
+        slots += f", or {report['slots'] / max(rounds, 1):,.2f} a round, since nodes wait"
+    if not report["diameter_bound"]:
+        slots += "; --agreement node would count the stop messages too"
+    elif report["on_fault"] == "skip":
+        slots += "; stop messages were spared the faults"
+
+    def sent(which: str) -> str:
+        broadcasts, unicasts, bits = (count[which] for count in report["radio"].values())
+        return f"{broadcasts:,.0f} broadcasts ({bits:,.0f} bits), or {unicasts:,.0f} unicasts"
+
+    return [("slots", slots), ("radio", f"mean: {sent('mean')}"), ("", f"most: {sent('max')}")]
 
 
 def exit_status(job: Job, missed: NotConverged | None) -> int:

@@ -39,7 +39,8 @@ class WaitingAirtime(Airtime):
         now[: block.n_owned] = since
         for _ in range(rounds):
             if self._graph.workers.size > 1:
-                now[block.n_owned :] = halo.ghost_values(now[block.send_rows, None] + 0.0)[:, 0]
+                sent = now[block.send_rows, None].astype(float)
+                now[block.n_owned :] = halo.ghost_values(sent)[:, 0]
             self.radios.tick(now, after[: block.n_owned], compiled)
             now, after = after, now
         self._ready = now[: block.n_owned]

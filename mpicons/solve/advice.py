@@ -7,6 +7,7 @@ import numpy as np
 from mpicons.aggregates.base import Answer
 from mpicons.distribute.floats import ROUNDED
 from mpicons.errors import counted
+from mpicons.links import FAULTS
 from mpicons.methods import methods_for
 from mpicons.methods.base import Method
 from mpicons.methods.iteration import Iteration
@@ -69,6 +70,8 @@ def on_keywords(request: Request, keywords: Mapping[str, object]) -> list[str]:
             f"a {request.aggregate.name}",
             {"tol", "atol", "agreement", "missing", "missing_value"},
         )
+        if request.waits and request.options.agreement == "node":
+            used |= {*FAULTS, "on_fault", "seed"}
     elif request.options.rounds is not None and not request.tracking:
         used -= {"tol", "atol"}
     ignored = [name for name, value in keywords.items() if value is not None and name not in used]
