@@ -17,6 +17,8 @@ from mpicons.solve.outcome import Outcome
 from mpicons.solve.requests import Request
 from mpicons.wording import respelt
 
+KNOWN_MEAN = "this method may lose the sum, so a collective took the exact mean, for the bound only"
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Components:
@@ -79,6 +81,8 @@ class Result:
     step_rounds: Ints | None = field(repr=False)
     """For `track`, the rounds of each step; and how each ended, which may be `no-reading`."""
     step_reasons: tuple[str, ...] | None = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False, default=())
+    """What the call did that real nodes could not."""
     _names: tuple[Any, ...] = field(repr=False, default=())
     """Of the columns, if the values came with any."""
 
@@ -193,7 +197,7 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
     if worst == Reason.NO_READING:
         fixed = request.tracking and options.rounds is not None
         worst = Reason.FIXED_ROUNDS if fixed else Reason.CONVERGED
-    gap = findings.gap
+    gap, custom = findings.gap, request.method.custom and request.aggregate.averages
     result = Result(
         values=column(answer.values),
         labels=graph.labels,
@@ -219,6 +223,7 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
         by_component=by_component,
         step_rounds=findings.step_rounds,
         step_reasons=tuple(Reason(r).word for r in answer.reasons) if request.tracking else None,
+        notes=(KNOWN_MEAN,) * (custom and answer.bound is not None),
     )
     return replace(with_rows(result, lambda rows: to_caller(graph, rows)), labels=labels)
 

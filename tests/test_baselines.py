@@ -130,6 +130,13 @@ def heard(**faults):
     return arrivals, np.arange(200)[:, None] - stamps, result
 
 
+def test_on_a_trace_gossip_uses_and_pays_for_the_links_present(tmp_path):
+    (trace := tmp_path / "trace.csv").write_text("time,i,j\n0,0,1\n3,0,1\n4,0,1\n")
+    for rounds, messages in (1, 1), (3, 1), (5, 3):
+        result = mpicons.average("chain:2", [0, 2], method="gossip", contacts=trace, rounds=rounds)
+        assert result.values.tolist() == [1, 1] and result.radio["unicasts"]["max"] == messages
+
+
 def test_what_a_node_hears_when_it_does_not_wait():
     arrivals, ages, result = heard(packet_loss=0.2, link_failure=0.3, sleep=0.1)
     assert arrivals.mean() == pytest.approx(0.8 * 0.7 * 0.9**2, abs=0.02)

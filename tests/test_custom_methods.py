@@ -1,12 +1,13 @@
 """A user's own method: its values, its stop, its checkpoints, and the ways in which it can fail."""
 
 import re
+import shlex
 from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
 import pytest
-from launching import command, finish, on_ranks, start
+from launching import ROOT, command, finish, on_ranks, start
 from oracles import assert_certified, dense_weights, reached, true_error
 
 import mpicons
@@ -100,6 +101,7 @@ def test_the_example_is_the_dense_loop(undisturbed):
     result = undisturbed[0]
     assert result.converged and result.method == "heavy-ball"
     np.testing.assert_allclose(result.values, dense_heavy_ball(result.rounds), rtol=0, atol=1e-10)
+    assert "a collective took the exact mean" in result.notes[0]
     assert_certified(result, START)
     assert (result.bound <= 1e-8 * np.ptp(START, axis=0)).all()
     flooded = undisturbed[1]  # a flood before the first step, and one after the last that counts
@@ -380,6 +382,21 @@ def test_the_command_line_loads_a_file(cli, tmp_path):
     done = command(2, "ring:6", "--method", "mine.py:Broken", cwd=tmp_path)
     assert done.returncode == 2 and done.stderr.count("NameError") == 1
     assert 'mine.py", line 10, in start' in done.stderr
+
+
+def test_the_manual_leads_from_an_idea_to_a_figure(cli, tmp_path):
+    page, names = (ROOT / "docs/own-method.md").read_text(encoding="utf-8"), {}
+    blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    exec("\n".join(blocks).replace("trials=20", "trials=2"), names)
+    assert [line["converged"] for line in names["table"].summary] == [2] * 4
+    assert (tmp_path / "errors.pdf").read_bytes().startswith(b"%PDF")
+    ours, theirs = (
+        mpicons.average(GRAPH, START, method=m, rounds=9) for m in ("gossip", names["Gossip"])
+    )
+    assert (ours.values == theirs.values).all() and ours.radio == theirs.radio
+    (tmp_path / "mine.py").write_text(blocks[0])
+    (line,) = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
+    assert "my-ball, metropolis" in cli(*shlex.split(line)[3:]).out
 
 
 def test_a_plain_run_imports_none_of_this():

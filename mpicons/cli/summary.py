@@ -14,14 +14,11 @@ from mpicons.internal import InternalNetwork
 from mpicons.links import FAULTS
 from mpicons.methods import METHODS, waits
 from mpicons.options import FULL_BITS, Options
-from mpicons.results import NotConverged, Result
+from mpicons.results import KNOWN_MEAN, NotConverged, Result
 from mpicons.version import __version__
 
 SCHEMA = 1
 MOST_LINES = 8
-KNOWN_MEAN = (
-    "this method may lose the sum, so a collective took the exact mean, for the bound alone"
-)
 
 
 def network_report(net: InternalNetwork) -> dict[str, Any]:

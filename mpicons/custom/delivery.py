@@ -40,6 +40,8 @@ class Delivery:
         self.awake: Flags | None = None
         """By entry, for its own node; and whether the link delivers. None if they all do."""
         self.up: Flags | None = None
+        self.present: Flags | None = None
+        """Under a trace of contacts, the links that there are to send on."""
         self.in_flight: dict[str, Floats] = {}
         """By entry, for each exchange of a round: the round in which the newest message heard was
         sent, and then a round and a message for each of the next `delay` + 1 rounds."""
@@ -48,6 +50,9 @@ class Delivery:
         self._clock = clock
         drawn = [model.delivered(clock, 1, compiled)[0] for model in self._models]
         self.up = np.all(some, axis=0) if (some := [up for up in drawn if up.size]) else None
+        for model, up in zip(self._models, drawn):
+            if up.size and model.option == "contacts":
+                self.present = up
         if self._sleep:
             self.awake = unit_draws(self._sleepers, clock) >= self._sleep
 

@@ -50,6 +50,8 @@ class Radio:
         wiring, faults = self._wiring, None if free else self._faults
         if faults and faults.awake is not None:
             send = faults.awake if send is None else send & faults.awake
+        if faults and faults.present is not None and send is not None:
+            send = send & faults.present
         if not (free or self.muted):
             self.pay(sum(8 * table.itemsize * table.shape[1] for table in tables), send)
         ghosts = wiring.ghosts(tables)

@@ -82,7 +82,9 @@ class Stepping(Iteration):
         if gaps is None and method.needs_gap(options):  # the values are equal already
             gaps = np.ones(len(graph.sizes))
         stream = options.seed, mixer.earlier_rounds
-        self._nodes = Nodes(method.wiring, method.weights, gaps, self._radio, self._lockstep, stream)
+        self._nodes = Nodes(
+            method.wiring, method.weights, gaps, self._radio, self._lockstep, stream
+        )
         self._state: states.State = {}
         self._layout: list[Json] = []
 
