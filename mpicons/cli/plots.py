@@ -10,7 +10,7 @@ from mpicons.arrays import Floats, Ints, find
 from mpicons.cli.console import printable
 from mpicons.cli.readings import Table
 from mpicons.distribute.graph import DistributedGraph
-from mpicons.io.figure import figure, powers_of_ten
+from mpicons.io.figure import drawable, figure, powers_of_ten
 from mpicons.rounds.task import Progress
 from mpicons.seeded import mix
 
@@ -24,12 +24,6 @@ def _caption(name: str) -> str:
     return text if len(text) <= LONGEST_CAPTION else text[: LONGEST_CAPTION - 1] + "…"
 
 
-def _drawable(values: Any) -> Floats:
-    """Matplotlib's scales overflow near the ends of float64, and it leaves out NaN."""
-    values = np.asarray(values, float)
-    return np.clip(np.where(np.isinf(values), np.nan, values), -1e290, 1e290)
-
-
 def _gather_picture(graph: DistributedGraph, table: Table) -> list[Any]:
     start, coordinates = table.values[:, 0], table.positions
     if coordinates is None:
@@ -41,7 +35,7 @@ def _gather_picture(graph: DistributedGraph, table: Table) -> list[Any]:
     if graph.n_nodes <= MOST_NODES and graph.n_edges <= MOST_EDGES:
         ends = np.column_stack(graph.block.link_ends())
     ranks = np.full(np.count_nonzero(shown), graph.team.rank)
-    points = _drawable(coordinates[shown, :2])
+    points = drawable(coordinates[shown, :2])
     return graph.team.gather(
         (graph.block.ids[shown], points, ranks, start[shown], ends[ends[:, 0] < ends[:, 1]])
     )
@@ -60,7 +54,7 @@ def _draw_network(axes: Any, points: Floats, links: Floats, title: str, **colour
 def _draw_convergence(axes: Any, checks: Sequence[Progress], title: str) -> None:
     rounds, bounds = (
         [check.rounds for check in checks],
-        _drawable([check.bound for check in checks]),
+        drawable([check.bound for check in checks]),
     )
     axes.plot(rounds, bounds, marker=".", markersize=4, linewidth=1.2)
     if (bounds > 0).any():
@@ -101,7 +95,7 @@ def plot_run(
                 vmax=19,
             )
             dots = _draw_network(
-                panels[2], points, links, "Nodes by starting value", c=_drawable(values)
+                panels[2], points, links, "Nodes by starting value", c=drawable(values)
             )
             drawn.colorbar(dots, label=_caption(table.names[0]), shrink=0.8)
 
@@ -123,7 +117,7 @@ def plot_track(
     """
     steps = np.arange(1, len(rounds) + 1)
     what = "Midrange of the nodes' values" if stat == "mean" else "The nodes' estimate"
-    estimate, bound = _drawable(estimate), _drawable(bound)
+    estimate, bound = drawable(estimate), drawable(bound)
     heights = [2, 1, 1] if nodes is None else [2, 1, 1, 1]
     with figure(path, 9, 1.625 * sum(heights)) as drawn:
         panels = drawn.subplots(len(heights), 1, sharex=True, height_ratios=heights)

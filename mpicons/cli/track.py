@@ -28,6 +28,7 @@ from mpicons.results import NotConverged, Result
 
 if TYPE_CHECKING:
     from mpicons.cli.events import Stretch
+    from mpicons.study.tracked import Witness
 
 EXAMPLES = """
   python -m mpicons track sensors.csv --radius 7 --geo --values speeds.csv --atol 0.01 \\
@@ -69,6 +70,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = groups.add_output(parser).add_argument
     add("--out", metavar="FILE.csv", type=Path, help="the value, bound and rounds of each step")
     add("--plot", metavar="FILE", type=Path, help="the same as a picture: .png, .pdf or .svg")
+    add(
+        "--plot-kind",
+        choices=("bound", "nodes"),
+        metavar="bound|nodes",
+        help="the estimate with its bound (default), or the nodes' values against the true mean",
+    )
 
 
 @dataclass(frozen=True)
@@ -82,25 +89,35 @@ class _Tracked:
 
 
 def _track(
-    net: InternalNetwork, arguments: argparse.Namespace, job: Job, seconds: dict[str, float]
+    net: InternalNetwork,
+    arguments: argparse.Namespace,
+    job: Job,
+    seconds: dict[str, float],
+    witness: "Witness | None",
 ) -> _Tracked:
     with timed(seconds, "reading"):
         table = read_table(net.graph, arguments, series=True)
     track = partial(net.track, table.values.T, stat=arguments.stat, weight_by=table.weights)
     steps = len(table.names)
     outcome = watched(lambda callback: track(callback=callback), arguments, job, steps=steps)
+    if witness:
+        witness.add(net, table.values.T, table.weights, outcome[0])
     return _Tracked(table, *outcome, [net.graph.sizes] * steps)
 
 
 def _track_events(
-    net: InternalNetwork, arguments: argparse.Namespace, job: Job, seconds: dict[str, float]
+    net: InternalNetwork,
+    arguments: argparse.Namespace,
+    job: Job,
+    seconds: dict[str, float],
+    witness: "Witness | None",
 ) -> _Tracked:
     from mpicons.cli.events import read_stretches
     from mpicons.cli.stretches import track_through
 
     with timed(seconds, "reading"):
         stretches, table = read_stretches(net, arguments)
-    track = partial(track_through, net, stretches, arguments)
+    track = partial(track_through, net, stretches, arguments, witness)
     outcome = watched(track, arguments, job, steps=len(table.names))
     sizes = [stretch.sizes for stretch in stretches for _ in stretch.steps]
     return _Tracked(table, *outcome, sizes, stretches)
@@ -130,12 +147,19 @@ def _rows(tracked: _Tracked, estimate: Floats, bound: Floats) -> list[dict[str, 
 
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     groups.check_outputs(job.team, arguments, out=(".csv",), plot=ENDINGS)
+    if arguments.plot_kind and not arguments.plot:
+        raise InputError("--plot-kind needs a file. Add --plot FILE.")
+    witness = None
+    if arguments.plot_kind == "nodes":
+        from mpicons.study.tracked import Witness
+
+        witness = Witness(arguments.stat, arguments.missing)
     seconds: dict[str, float] = {}
     unwritten: list[InputError] = []
     with opened(arguments, job) as net:
         given = copy.copy(net)  # the summary describes the graph as it was before any event
         track = _track if arguments.events is None else _track_events
-        tracked = track(net, arguments, job, seconds)
+        tracked = track(net, arguments, job, seconds, witness)
         result, names, notes = tracked.result, tracked.table.names, tracked.table.notes
         answer: Any = result.by_component or result
         estimate, bound = (
@@ -148,7 +172,9 @@ def execute(arguments: argparse.Namespace, job: Job) -> int:
         def write() -> None:
             if arguments.out:
                 files.write_table(arguments.out, list(steps[0]), (step.values() for step in steps))
-            if arguments.plot:
+            if witness:
+                witness.draw(arguments.plot)
+            elif arguments.plot:
                 from mpicons.cli.plots import plot_track
 
                 changes = [stretch.steps.start for stretch in tracked.stretches[1:]]
