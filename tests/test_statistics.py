@@ -73,10 +73,17 @@ def random_options(random):
     options["missing"] = random.choice(["skip", "zero"])
     if not {"packet_loss", "weights"} & set(options):
         options["weights"] = random.choice(["metropolis", "lazy", "max-degree"])
+    if random.random() < 0.4:
+        faults = {"packet_loss": 0.3, "link_failure": 0.2, "delay": 2, "sleep": 0.1}
+        options |= {name: rate for name, rate in faults.items() if random.random() < 0.5}
+        options["on_fault"] = "wait"
+    goes_on = {"packet_loss", "link_failure"} & set(options) and "on_fault" not in options
+    if random.random() < 0.4 and not (goes_on or "taps" in options or "tree" in options.values()):
+        options["bits"] = int(random.choice([5, 6, 8, 12, 40]))
     return options
 
 
-@pytest.mark.parametrize("seed", range(70))
+@pytest.mark.parametrize("seed", range(105))
 def test_random_combinations_of_options_keep_the_bound(seed, tmp_path):
     random, name = np.random.default_rng(500 + seed), STATS[seed % len(STATS)]
     pieces = [random_connected(random, 14) for _ in range(random.integers(1, 3))]
@@ -195,6 +202,8 @@ def digests(comm, folder):
     found = []
     for number, name in enumerate(STATS[:-1]):
         options = {"agreement": ["rank", "node"][number % 2], "missing": "skip", "tol": 1e-4}
+        if number in (1, 4):
+            options |= {"delay": 1, "bits": 9}
         if folder:
             options |= {"checkpoint": folder / name, "time_limit": 1e-9}
         for _ in range(500):
@@ -204,7 +213,13 @@ def digests(comm, folder):
             if result.reason != "checkpointed":
                 break
         text = rows.tobytes() + result.by_component.bound.tobytes()
-        found.append((result.reason, result.rounds, hashlib.sha256(text).hexdigest()))
+        found.append(
+            (
+                result.reason,
+                (result.rounds, result.slots, result.radio),
+                hashlib.sha256(text).hexdigest(),
+            )
+        )
     return found
 
 

@@ -71,7 +71,7 @@ def test_real_nodes_agree_on_rates_by_link_and_on_a_trace(tmp_path):
     assert (result.values.tolist(), result.slots, result.radio) == real
     options = {"packet_loss": "loss", "contacts": tmp_path / "trace.csv", "method": "tree"}
     result = mpicons.average(arcs, start, **options, **faults)
-    assert (result.slots, result.radio) == radio_nodes.tree(graph, 0, 256, air())
+    assert (result.slots, result.radio) == radio_nodes.tree(graph, 0, 192, air())
 
 
 @pytest.mark.parametrize("faults", [{}, *FAULTS], ids=str)
