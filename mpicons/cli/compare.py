@@ -1,6 +1,7 @@
 """Run several methods from the same starts, and set their costs side by side."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from mpicons.cli.job import NOT_CONVERGED, Job
 from mpicons.cli.progress import Meter
 from mpicons.cli.session import deferring
 from mpicons.errors import InputError, counted
+from mpicons.io.atomic import require_writable
 from mpicons.io.figure import ENDINGS
 from mpicons.links import RADIO_OPTIONS
 from mpicons.methods import BASELINES
@@ -98,6 +100,18 @@ def _check(arguments: argparse.Namespace) -> None:
     check_figure(*figure, bool(arguments.sweep))
 
 
+def _check_outputs(arguments: argparse.Namespace, job: Job) -> None:
+    """Collective. The files that a sweep or a method names are inputs too."""
+    [(name, settings)] = (arguments.sweep or [{"": []}])[0].items()
+    named = [*map(str, settings), *re.split("[,=+]", arguments.methods or "")]
+    named += [arguments.graph.replace(f"{{{name}}}", str(setting)) for setting in settings]
+    swept = {name: "swept"} if name in ("values", "radius") else {}  # either is a use for --key
+    given = argparse.Namespace(**vars(arguments) | swept)
+    groups.check_outputs(job.team, given, out=(".csv",), plot=ENDINGS)
+    if arguments.out:
+        job.team.on_root(lambda: require_writable(arguments.out, "--out", map(Path, named)))
+
+
 def _report(arguments: argparse.Namespace, job: Job, found: Comparison) -> dict[str, Any]:
     """The facts of the graph are those of the first trial."""
     given: dict[str, Any] = {"max_rounds": DEFAULT_CAP} | groups.keywords(arguments)
@@ -143,7 +157,7 @@ def _heading(arguments: argparse.Namespace, report: dict[str, Any]) -> list[tupl
 def execute(arguments: argparse.Namespace, job: Job) -> int:
     team, console = job.team, job.console
     _check(arguments)
-    groups.check_outputs(team, arguments, out=(".csv",), plot=ENDINGS)
+    _check_outputs(arguments, job)
     kind, sweep = arguments.plot_kind, arguments.sweep and arguments.sweep[0]
     by_sweep = kind == "sweep" or (sweep and kind is None and arguments.plot_until is None)
     meters = _Meters(arguments.trials == 1 and not sweep)

@@ -1,6 +1,7 @@
 """`compare`: the trials of a plan, spread over the ranks."""
 
 import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
@@ -13,6 +14,7 @@ from mpicons.errors import InputError, in_callers_words
 from mpicons.internal import MeasuredNetwork
 from mpicons.io.checkpoint.fingerprints import fingerprints
 from mpicons.keywords import AllKeywords, lists_keywords
+from mpicons.methods import waits
 from mpicons.options import names_in
 from mpicons.parallel.team import Team
 from mpicons.parallel.world import world
@@ -29,9 +31,7 @@ from mpicons.study.trace import Curve, TracedNetwork
 
 def _in_order(contenders: Sequence[Contender]) -> list[Contender]:
     """Those that a graph can be refused for go first, so that the refusal comes at once."""
-    return sorted(
-        contenders, key=lambda c: (c.optional, not (c.method.directed or "weights" in c.keywords))
-    )
+    return sorted(contenders, key=lambda c: not (c.method.directed or "weights" in c.keywords))
 
 
 def _values(plan: Plan, trial: Trial, net: MeasuredNetwork) -> tuple[Floats, Any, Any]:
@@ -40,7 +40,7 @@ def _values(plan: Plan, trial: Trial, net: MeasuredNetwork) -> tuple[Floats, Any
     rows, names, notes = scatter(
         net.graph, source, seed=plan.seed(trial), key=key, columns=plan.columns
     )
-    return rows.reshape(len(rows), len(names)), names, notes
+    return rows.reshape(len(rows), math.prod(rows.shape[1:])), names, notes
 
 
 def _run(team: Team, plan: Plan, trial: Trial, callback: Callback | None) -> Record:
@@ -65,9 +65,7 @@ def _run(team: Team, plan: Plan, trial: Trial, callback: Callback | None) -> Rec
 
     def report(name: str, progress: Progress) -> None:
         if not plan.single:
-            where = f"{plan.where(plan.settings[trial.place])}, " * bool(plan.swept)
-            name = f"{where}trial {trial.number + 1:,} of {plan.trials:,}, {name}"
-            progress = replace(progress, remaining=None)
+            name, progress = f"{plan.name(trial)}, {name}", replace(progress, remaining=None)
         if callback:
             callback(replace(progress, stage=f"{name}, {progress.stage}"))
 
@@ -80,7 +78,11 @@ def _run(team: Team, plan: Plan, trial: Trial, callback: Callback | None) -> Rec
     contest = Contest(lambda given: TracedNetwork(source, comm=team.comm, **given), read_values)
     measured = {contender.name: measure(contender) for contender in _in_order(contenders)}
     entries, curves = zip(*(measured[contender.name] for contender in contenders))
-    return record | {"runs": list(map(asdict, with_gains(list(entries)))), "curves": list(curves)}
+    if contenders[0].optional and all(entry.reason == "not-run" for entry in entries):
+        raise InputError(f"{entries[0].note}.")
+    waiting = {contender.name for contender in contenders if waits(contender.options)}
+    runs = [asdict(entry) for entry in with_gains(entries, waiting)]
+    return record | {"runs": runs, "curves": list(curves)}
 
 
 def _kept(team: Team, plan: Plan, folder: Path) -> Kept:
@@ -116,7 +118,12 @@ def _spread(
     def work(group: Team) -> dict[Trial, Record]:
         done = {}
         for trial in deal(trials, hands, lambda _: 1.0)[hand]:
-            done[trial] = _run(group, plan, trial, callback)
+            try:
+                done[trial] = _run(group, plan, trial, callback)
+            except InputError as error:
+                if not plan.single:
+                    error.args = (f"In {plan.name(trial)}, with seed {plan.seed(trial)}: {error}",)
+                raise
             if kept:
                 group.on_root(partial(kept.save, trial, done[trial]))
         return {} if group.rank else done

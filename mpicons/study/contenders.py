@@ -219,8 +219,8 @@ def _usual(given: dict[str, Any]) -> list[Contender]:
     for word in words:
         with contextlib.suppress(InputError):
             chosen.append(_contender(word, given))
-    first, *rest = chosen or [_contender(Auto.name, given)]  # which says why there is none
-    return [first, *(replace(contender, optional=True) for contender in rest)]
+    chosen = chosen or [_contender(Auto.name, given)]  # which says why there is none
+    return [replace(contender, optional=True) for contender in chosen]
 
 
 def _named(methods: Any, given: dict[str, Any]) -> list[Contender]:

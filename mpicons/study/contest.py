@@ -3,7 +3,7 @@
 Each gets a network of its own, so that it costs what a first `run` of it would.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -242,12 +242,15 @@ def _finite_time(net: MeasuredNetwork, contender: Contender, values: Floats, tru
     return replace(entry, note="it ends by count, with no certified bound")
 
 
-def with_gains(entries: list[Entry]) -> list[Entry]:
-    """Plain's rounds over each method's, where both reach the tolerance or are expected to."""
+def with_gains(entries: Sequence[Entry], waiting: Container[str]) -> list[Entry]:
+    """Plain's rounds over each method's, where both reach the tolerance or are expected to.
+
+    Those that are `waiting` have none, since their rounds are no measure of time.
+    """
 
     def rounds(entry: Entry) -> int | None:
         ended = entry.predicted or entry.reason in ("converged", "fixed-rounds")
-        return entry.rounds if ended else None
+        return entry.rounds if ended and entry.method not in waiting else None
 
     plain = next((rounds(entry) for entry in entries if entry.method == Plain.name), None)
 

@@ -27,6 +27,9 @@ def _mark(value: Any) -> Any:
             return hashlib.file_digest(file, "sha256").hexdigest()
     if value is None or isinstance(value, int | float):
         return value
+    if hasattr(value, "tocoo"):  # a sparse matrix also holds what SciPy has learnt of it
+        entries = value.tocoo()
+        value = entries.row.tolist(), entries.col.tolist(), entries.data.tolist()
     return hashlib.sha256(pickle.dumps(value)).hexdigest()
 
 
@@ -65,8 +68,13 @@ class Kept:
 
     def claim(self) -> None:
         path = self._folder / "comparison.json"
-        if (found := records.load(path, self._label, "--checkpoint")) is None:
+        if not os.path.lexists(path):
             records.save(path, self._label, self._identity)
+        elif (found := records.load(path, self._label, "--checkpoint")) is None:
+            raise InputError(
+                f"{path} is damaged, or is not from `compare`. Remove it, or give another "
+                "--checkpoint folder."
+            )
         elif other := [name for name, mark in self._identity.items() if found.get(name) != mark]:
             raise InputError(
                 f"The trials in {self._folder} were made with another {other[0]}. Repeat the "

@@ -59,6 +59,10 @@ class Plan:
         """Such as `packet loss 0.1`."""
         return f"{self.swept.replace('_', ' ')} {setting}" if self.swept else ""
 
+    def name(self, trial: Trial) -> str:
+        where = f" at {self.where(self.settings[trial.place])}" * bool(self.swept)
+        return f"trial {trial.number + 1:,} of {self.trials:,}{where}"
+
     def seed(self, trial: Trial) -> int:
         return (int(self.options.get("seed", 0)) + trial.number) % 2**64
 

@@ -79,10 +79,16 @@ def _one_trial(runs: Sequence[Record], names: list[str]) -> tuple[Cells, list[st
         cells.append([label, *(_cell(run, name, run[name]) for name in names)])
         if missed(run):
             remarks.append(f"{run['method']}: NOT CONVERGED ({run['reason']}).")
-        elif run["note"]:
-            state = "not run; " * (run["reason"] == "not-run")
-            remarks.append(f"{run['method']}: {state}{run['note']}.")
-    return cells, remarks
+    return cells, remarks + _notes(runs)
+
+
+def _notes(runs: Sequence[Record]) -> list[str]:
+    noted = grouped((run for run in runs if run["note"]), "reason", "note")
+    return [
+        f"{', '.join(dict.fromkeys(run['method'] for run in some))}: "
+        f"{'not run; ' * (reason == 'not-run')}{note}."
+        for (reason, note), some in noted.items()
+    ]
 
 
 def _many_trials(
@@ -123,16 +129,16 @@ def table(plan: Plan, runs: Sequence[Record], summary: Sequence[Record]) -> tupl
     contenders = _contenders(plan)
     radios = any(contender.options.given(*RADIO_OPTIONS) for contender in contenders)
     drift = ["drift"] * any(contender.method.custom for contender in contenders)
-    paid = ["setup_rounds", "rounds", *["slots"] * waited(plan), "transmissions", "bits"]
-    if not plan.single:
-        names = [*paid, "error", "drift"]
-    elif radios:
-        names = [*paid[:2], "messages_per_node", *paid[2:], "seconds", "error", *drift]
-    else:
-        names = [*paid[:2], "messages_per_node", "seconds", "error", *drift]
-        names += ["gain", "gain_with_setup"]
+    slots = ["slots"] * waited(plan)
+    names = ["setup_rounds", "rounds", *slots, "transmissions", "bits", "error", "drift"]
+    if plan.single:
+        names = ["setup_rounds", "rounds", *slots, "messages_per_node", *["bits"] * radios]
+        gains = not radios or any(run["gain"] for run in runs)
+        names += ["seconds", "error", *drift, *["gain", "gain_with_setup"] * gains]
     cells, remarks = _one_trial(runs, names) if plan.single else _many_trials(plan, summary, names)
-    whose = "Transmissions and bits" if "bits" in names else "Messages"
+    if not plan.single:
+        remarks += _notes([run for run in runs if run["reason"] == "not-run"])
+    whose = ("Messages" if plan.single else "Transmissions") + " and bits" * ("bits" in names)
     first = [f"{whose} are those of one node. The true error is over the first spread, like --tol."]
     if "bits" in names and any(contender.options.agreement == "rank" for contender in contenders):
         first.append("Radios pay for stop messages and elections only under --agreement node.")

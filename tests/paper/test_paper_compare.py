@@ -77,6 +77,9 @@ def test_each_line_is_what_a_run_of_that_method_gives(entries, more):
         assert entry["messages_per_node"] == result.messages_per_node
         assert (entry["slots"], entry["radio"]) == (result.slots, result.radio)
         assert entry["error"] == pytest.approx(abs(result.values - 5.5).max() / 11)
+        if "wait" in name:
+            assert entry["gain"] is None and entry["slots"] > entry["rounds"]
+            continue
         assert entry["gain"] == found["plain"]["rounds"] / entry["rounds"]
         assert entry["central_setup"] == name.startswith("polyfilter")
         whole = None if entry["central_setup"] else found["plain"]["rounds"] / spent
@@ -153,6 +156,25 @@ def test_a_method_that_fails_is_marked_and_sets_the_status(compare):
 def test_what_cannot_work_is_refused_by_name(compare, words, message):
     with pytest.raises(InputError, match=message):
         compare("grid:30x30", *words)
+
+
+def test_trials_and_a_sweep_from_the_command_line(compare, tmp_path):
+    (mine := tmp_path / "mine.py").write_text(
+        "import mpicons\nclass Mine(mpicons.Method):\n"
+        "    def step(self, nodes, state): return {'x': nodes.mix(state['x'])}\n"
+    )
+    words = "ring:5", "--methods", f"plain,{mine}:Mine", "--sweep", "sleep=0,0.5", "--tol", 0.01
+    words += "--checkpoint", tmp_path / "kept", "--trials"
+    report = json.loads(compare(*words, 2, "--json", "--out", tmp_path / "all.csv"))
+    lines = {(line["sweep"], line["method"]): line["slots"] for line in report["summary"]}
+    assert lines[0.5, "Mine"]["q1"] > lines[0, "Mine"]["q3"] and len(report["methods"]) == 8
+    assert (tmp_path / "all.csv").read_text().startswith("row,sweep,method,")
+    assert "4 trials from" in compare(*words, 2)
+    mine.write_text(mine.read_text().replace("nodes.mix(state['x'])", "state['x']"))
+    with pytest.raises(InputError, match="another version of a method"):
+        compare(*words, 2)
+    with pytest.raises(InputError, match="would overwrite"):
+        compare("ring:5", "--sweep", f"values={tmp_path}/all.csv", "--out", tmp_path / "all.csv")
 
 
 def test_methods_must_share_their_nodes(compare, tmp_path):
