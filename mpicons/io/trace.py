@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mpicons.arrays import Ints
+import numpy as np
+
+from mpicons.arrays import Ints, distinct
 from mpicons.io.graphs.edge_columns import end_pairs, named_columns
 from mpicons.io.graphs.odd_labels import refuse_broken_labels
 from mpicons.io.graphs.quoting import open_table
@@ -42,8 +44,8 @@ def read_trace(
     ends = table.numbered(columns)
     refuse_broken_labels(table, ends)
     slots, how = slots_of(table, times)
-    if table.header is None and edge_columns is None:
-        _require_time_first(table, ends)
+    if table.header is None and edge_columns is None and table.is_numeric(0):
+        _require_time_first(table)
     used = {*times, *columns}
     rest = [name for i, name in enumerate(table.names) if i not in used and name not in others]
     when, who = (" and ".join(map(table.describe, some)) for some in (times, columns))
@@ -92,19 +94,16 @@ def _end_columns(table: Table, times: Sequence[int], others: Sequence[str]) -> l
     raise table.error(f"it is not clear which of {listed(table.names)} are the nodes. {_FIX}")
 
 
-def _require_time_first(table: Table, ends: Numbered) -> None:
+def _require_time_first(table: Table) -> None:
     """Rows without a header may as well be `i j time`, or hold a word between time and nodes."""
-    if not table.is_numeric(0):
-        return
-    first = table.labels([0])[:, 0].astype(str)
-    second, third = ends[:].astype(str).T
+    first, second, third = table.numbered([0, 1, 2]).ids
 
-    def overlap(one: set[str], other: set[str]) -> float:
-        return len(one & other) / len(one | other)
+    def overlap(one: Ints, other: Ints) -> float:
+        either = len(distinct(np.concatenate([one, other])))
+        return (len(distinct(one)) + len(distinct(other)) - either) / either
 
-    sets = [set(column.tolist()) for column in (first, second, third)]
-    better = overlap(*sets[:2]) > 2 * overlap(*sets[1:]) or (second == third).any()
-    if (better and overlap(*sets[:2]) and not (first == second).any()) or (
-        table.is_numeric(1) != table.is_numeric(2) and not overlap(*sets[1:])
-    ):
+    before, after = overlap(first, second), overlap(second, third)
+    better = before > 2 * after or (before and (second == third).any())
+    unlike = table.is_numeric(1) != table.is_numeric(2) and not after
+    if (better and not (first == second).any()) or unlike:
         raise table.error(f"the second and third columns may not be the two nodes. {_FIX}")

@@ -32,13 +32,16 @@ def slots_of(table: Table, columns: Sequence[int]) -> tuple[Ints, str]:
     ticks, decimals = _of_numbers(table, columns[0]) if numeric else _of_dates(table, columns)
     first, span = int(ticks.argmin()), int(ticks.max()) - int(ticks.min())
     step = int(np.gcd.reduce(ticks - ticks[first])) or 1
-    length = f"{Decimal(step).scaleb(-decimals).normalize():f}" + " s" * (not numeric)
+    length, start = (
+        f"{Decimal(int(n)).scaleb(-decimals).normalize():f}" for n in (step, ticks[first])
+    )
+    if not numeric:
+        length, start = f"{length} s", " ".join(table.texts(column)[first] for column in columns)
     if span // step >= MOST_SLOTS or span >= 2**63:
         raise table.error(
             f"the times go in steps of {length}, which makes {span // step + 1:,} slots, and the "
             f"limit is {MOST_SLOTS:,}. {_ROUND}"
         )
-    start = " ".join(table.texts(column)[first] for column in columns)
     slots = counted(span // step + 1, "slot")
     note = f"made {slots} of the times, in steps of {length} from {start}; then the trace repeats"
     return (ticks - ticks[first]) // step, note
