@@ -14,6 +14,7 @@ from mpicons.graph.contacts import Contacts, Timetable
 from mpicons.graph.csr import Graph, Nodes, from_edges
 from mpicons.graph.rows import Rows
 from mpicons.io.graphs.edge_list import rate_columns
+from mpicons.io.graphs.odd_labels import odd_labels
 from mpicons.io.tables.labels import locate
 from mpicons.io.tables.source import Source, shown
 from mpicons.io.trace import Trace, read_trace
@@ -36,7 +37,8 @@ def _same_file(source: Any, path: str) -> bool:
 def _graph_of(trace: Trace, rates: dict[str, str]) -> Graph:
     tails, heads = trace.ends.ids
     graph = from_edges(Nodes(trace.ends.labels), tails, heads, directed=False)
-    graph = replace(graph, notes=("linked the nodes that are ever in contact",))
+    notes = "linked the nodes that are ever in contact", *odd_labels(trace.ends.labels)
+    graph = replace(graph, notes=notes)
     if rates:
         from mpicons.graph.link_rates import with_rates
 
