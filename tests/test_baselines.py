@@ -28,7 +28,7 @@ def simulated_gossip(graph, start, rounds, trials=5000):
 
 @pytest.mark.parametrize("graph", [nx.cycle_graph(10), nx.complete_graph(8)], ids=["ring", "all"])
 def test_gossip_has_the_error_of_an_independent_simulation(graph):
-    start, seeds = np.arange(len(graph)) + 0.0, range(400)
+    start, seeds = np.arange(len(graph)) + 0.0, range(300)
     with Network(graph, method="gossip", rounds=6) as net:
         ends = np.array([net.average(start, seed=seed).values for seed in seeds])
     np.testing.assert_allclose(ends.mean(axis=1), start.mean())

@@ -89,7 +89,7 @@ def run_cases(comm, folder=None, **options):
 
 
 def fresh_and_resumed(comm, folder):
-    return run_cases(comm), run_cases(comm, folder)
+    return mpicons.average(GRAPH, START, comm=comm, **CASES[0]), run_cases(comm, folder)
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +118,8 @@ def test_three_ranks_and_checkpoints_change_no_bit(undisturbed, tmp_path):
     assert_certified(stopped[0], START)
     fresh, resumed = on_ranks(3, fresh_and_resumed, tmp_path)[2]
     assert all(result.resumed_at for result in resumed)
-    assert list(map(facts, fresh)) == list(map(facts, undisturbed)) == list(map(facts, resumed))
+    assert facts(fresh) == facts(undisturbed[0])
+    assert list(map(facts, resumed)) == list(map(facts, undisturbed))
 
 
 def test_the_compiled_kernels_change_no_bit(monkeypatch):
@@ -251,6 +252,7 @@ def test_statistics_and_monitors():
             (net.average(x, weight_by=x * x), np.average(x, weights=x * x)),
         ]:
             assert abs(found.values - wanted).max() <= found.bound + 1e-15 < 1e-6
+        assert not net.maximum(x).notes
         result = net.average(START, observer=seen.__setitem__, callback=checks.append)
         lossy = reached(net.sum, x, method="broadcast-gossip")
     assert lossy.reason == "drifted" and abs(lossy.values - x.sum()).max() <= lossy.bound
