@@ -124,7 +124,7 @@ def _timetables(trace: Contacts, shares: list[Ints], name: str, rule: str) -> It
     degree = degrees[meeting].reshape(2, -1).max(axis=0)
     weights = _weights(rule, degree, component[link] * period + slots)
     keys = link * period + slots
-    begun = np.count_nonzero(~np.isin(link * period + (slots - 1) % period, keys))
+    begun = int((find(keys, link * period + (slots - 1) % period) < 0).sum())
     busiest = int(np.bincount(meetings // period).max(initial=0))
     absence, turnover = 1 - len(slots) / max(1, len(kept) * period), begun / max(1, len(slots))
     whole = Timetable(
