@@ -130,7 +130,7 @@ _ADVICE = {
     "max-rounds": "Raise --max-rounds, or loosen --tol.",
     "rounding-floor": "The tolerance is below what float64 can certify here; loosen --tol.",
     "stalled": "The spread stopped shrinking; check --weights, and any --lambda2 or --gap.",
-    "diverged": "The spread blew up, so the starting values were kept; check --weights.",
+    "diverged": "The spread blew up, so the starting values were kept; check --weights, and any --bits.",
     "drifted": "The nodes agree, but not on the mean: this method has lost the sum.",
     "checkpointed": "Run the same command again to go on.",
 }

@@ -266,3 +266,16 @@ def test_push_sum_on_a_hub_gets_no_hint_to_wait(cli):
 def test_the_hints_model_of_the_stretch(graph, degree):
     result = mpicons.average(graph, "slope", method="plain", rounds=200, packet_loss=0.3)
     assert result.slots / 200 == pytest.approx(slots_a_round(0.3, degree), rel=0.12)
+
+
+def test_only_the_contacts_of_slots_with_a_broadcast_are_paid_for(tmp_path):
+    class EveryOtherSlot(mpicons.Method):
+        def step(self, nodes, state):
+            return state if nodes.round % 2 else {"x": nodes.mix(state["x"])}
+
+    (tmp_path / "trace.csv").write_text("time,i,j\n0,0,1\n1,1,2\n2,0,1\n2,1,2\n3,1,2\n")
+    options = {"contacts": tmp_path / "trace.csv", "method": EveryOtherSlot(), "rounds": 4}
+    assert mpicons.average("chain:3", [1, 2, 6], **options).radio["unicasts"] == {
+        "mean": 2,
+        "max": 3,
+    }

@@ -14,7 +14,7 @@ from mpicons.custom.wiring import Wiring
 from mpicons.distribute.weights import Weights
 from mpicons.errors import InputError
 from mpicons.mixing.bundles import Bundle, bundled
-from mpicons.mixing.operations import _by_entry
+from mpicons.mixing.operations import by_entry
 
 _DRAWS_OF_START = 2**32  # they are numbered apart from those of the first round
 
@@ -108,7 +108,7 @@ class Nodes:
         """
         shares = self._weights.matrix.weights
         if weights is not None:
-            shares = _by_entry(weights, "weights", "biuf", "a finite number", len(shares))
+            shares = by_entry(weights, "weights", "biuf", "a finite number", len(shares))
         return self._product("mix", shares, np.empty(0), x, out, send)
 
     def laplacian(self, x: Any, *, out: Any = None, send: Any = None) -> Any:
@@ -145,7 +145,7 @@ class Nodes:
 
     def _carry(self, name: str, bundle: Bundle, send: Any, free: bool) -> Heard:
         if send is not None:
-            send = _by_entry(send, "send", "b", "True or False", len(self._block.columns)) != 0
+            send = by_entry(send, "send", "b", "True or False", len(self._block.columns)) != 0
         action = "a free " * free + name + " with send=" * (send is not None)
         self._lockstep.meet(action, bundle.form)
         heard = self._radio.carry(bundle.inputs, send, free)

@@ -8,7 +8,7 @@ from mpicons.arrays import Array, Flags, Ints
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.kernels.stencil import Stencil
 from mpicons.mixing.maps import KernelChoice
-from mpicons.mixing.operations import _ghost_labels
+from mpicons.mixing.operations import ghost_labels
 from mpicons.parallel.halo import Halo
 
 _NARROW = 4  # columns
@@ -21,7 +21,7 @@ class Wiring:
         """Collective over the workers."""
         self.graph, self._block = graph, graph.block
         self.stencil = Stencil(graph.block.indptr, graph.block.columns)
-        self.ghost_labels = _ghost_labels(graph)
+        self.ghost_labels = ghost_labels(graph)
         self._choice = KernelChoice()
         self.compiled = False
         """Numba is loaded on this rank."""

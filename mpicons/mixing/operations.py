@@ -41,7 +41,7 @@ class MixingOperations(ABC):
         """Collective. On a `directed` network, one for push-sum, links keep their direction."""
         self._graph, self._weights, self._directed = graph, weights, directed
         self._shares = _push_sum_shares(graph) if directed else None
-        self._ghost_labels = _ghost_labels(graph)
+        self._ghost_labels = ghost_labels(graph)
         self._calls = Calls(graph.workers)
         self._shortcuts, self._pending = self._calls.shortcuts, self._calls.pending
         self._mixing_gap: float | None = None
@@ -285,10 +285,10 @@ class MixingOperations(ABC):
 
     def _weighted(self, weights: Any, send: Any) -> Product:
         entries = len(self.link_weights)
-        numbers = _by_entry(weights, "weights", "biuf", "a finite number", entries).astype(float)
+        numbers = by_entry(weights, "weights", "biuf", "a finite number", entries).astype(float)
         route = self._routes.whole
         if send is not None:
-            mask: Flags = _by_entry(send, "send", "b", "True or False", entries).astype(bool)
+            mask: Flags = by_entry(send, "send", "b", "True or False", entries).astype(bool)
             route = self._routes.chosen(mask, numbers != 0)
         return Product(route, numbers[route.entries])
 
@@ -301,7 +301,7 @@ class MixingOperations(ABC):
             )
 
 
-def _by_entry(given: Any, keyword: str, kinds: str, wanted: str, entries: int) -> Array:
+def by_entry(given: Any, keyword: str, kinds: str, wanted: str, entries: int) -> Array:
     try:
         array = np.asarray(given)
     except (TypeError, ValueError, RuntimeError):
@@ -317,7 +317,7 @@ def _by_entry(given: Any, keyword: str, kinds: str, wanted: str, entries: int) -
     )
 
 
-def _ghost_labels(graph: DistributedGraph) -> Array:
+def ghost_labels(graph: DistributedGraph) -> Array:
     """Collective."""
     block = graph.block
     if "labels" not in block.node_data:

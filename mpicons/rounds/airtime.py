@@ -56,6 +56,8 @@ class Airtime:
         self.state.slots += rounds
         self.state.broadcasts += rounds * bool(payload)
         self.state.bits += rounds * payload
+        if self._contacts and not payload:  # `cost` counts every contact of the call
+            self.add(0, -self._unicasts(rounds), 0)
 
     def add(self, broadcasts: Ints | int, unicasts: Ints | int, bits: Ints | int) -> None:
         """What each owned node has sent beside that. All ranks must call it, or none."""
@@ -91,21 +93,20 @@ class Airtime:
             most = state.broadcasts, state.broadcasts * graph.max_degree.max(), state.bits
             return _cost(state.slots, mean, most)
         alike = np.full(graph.block.n_owned, float(state.broadcasts))
-        sent = np.column_stack([alike, self._unicasts(), np.full(len(alike), float(state.bits))])
+        unicasts = self._unicasts(state.slots if self._contacts else state.broadcasts)
+        sent = np.column_stack([alike, unicasts, np.full(len(alike), float(state.bits))])
         return self._summed(state.slots, sent)
 
-    def _unicasts(self) -> Floats:
-        block, state = self._graph.block, self.state
+    def _unicasts(self, slots: int) -> Ints:
+        """Of a node that has sent in all of the last so many slots."""
+        block, end = self._graph.block, self.state.first_slot + self.state.slots
         entries = np.arange(len(block.columns))
-        copies = np.full(len(entries), state.broadcasts)
-        if self._contacts and state.broadcasts:
-            span = state.first_slot, state.first_slot + state.slots
-            copies = self._contacts.before(entries, span[1]) - self._contacts.before(
-                entries, span[0]
-            )
+        copies = np.full(len(entries), slots)
+        if contacts := self._contacts:
+            copies = contacts.before(entries, end) - contacts.before(entries, end - slots)
         if self._one_way:
             copies = copies * (block.link_data["direction"] & OUT != 0)
-        return np.bincount(run_numbers(block.indptr), copies, block.n_owned).astype(float)
+        return np.bincount(run_numbers(block.indptr), copies, block.n_owned).astype(np.int64)
 
     def _summed(self, slots: int, sent: Floats) -> Cost:
         """Neighbor-collective. From what each owned node has sent, beyond `add`."""
