@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from mpicons.distribute.components import listed_sizes
 from mpicons.distribute.sources import Origin
 from mpicons.errors import InputError, counted, warn
 from mpicons.graph.block import Block
-from mpicons.graph.contacts import Timetable
 from mpicons.graph.csr import OUT
 from mpicons.graph.rows import Rows
 from mpicons.options import GraphOptions
 from mpicons.parallel.directory import Directory, positions_among
 from mpicons.parallel.halo import Halo
 from mpicons.parallel.team import Team
+
+if TYPE_CHECKING:
+    from mpicons.graph.timetable import Timetable
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,7 @@ class DistributedGraph:
     sizes: Ints
     """Of the components that are run; and the largest degree in each."""
     max_degree: Floats
-    contacts: Timetable | None = None
+    contacts: "Timetable | None" = None
 
     @property
     def n_nodes(self) -> int:

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from mpicons.arrays import Array, Flags, Floats
 from mpicons.distribute.graph import DistributedGraph
-from mpicons.graph.contacts import Timetable
 from mpicons.kernels.base import Batch, Update
 from mpicons.links.base import Fault, LinkModel
+
+if TYPE_CHECKING:
+    from mpicons.graph.timetable import Timetable
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +20,7 @@ class TracedLinks(LinkModel):
     option = "contacts"
     fault = Fault.LINK_DOWN
 
-    contacts: Timetable = field(kw_only=True)
+    contacts: "Timetable" = field(kw_only=True)
 
     @classmethod
     def of(cls, graph: DistributedGraph, setting: Any, seed: int) -> Self:

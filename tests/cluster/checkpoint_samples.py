@@ -57,6 +57,7 @@ RUNS = {
     "waiting": Run("chain:12", {"packet_loss": 0.3, "delay": 2, "sleep": 0.1} | BY_NODES, 100),
     "short-messages": Run("chain:12", {"bits": 6}, 40),
     "gossip": Run(GRID, {"method": "gossip", "packet_loss": 0.2} | BY_NODES | LOOSE, 60),
+    "contacts": Run("chain:8", {"contacts": STORED.parents[1] / "cases/chain_contacts.csv"}, 80),
     "track": Run(GRID, {}, 20, steps=3),
     "track-remembering": Run("chain:16", BY_NODES | LOOSE, 420, steps=4),
     "track-estimating": Run("chain:12", {"rounds": 9}, 30, steps=3),
