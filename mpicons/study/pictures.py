@@ -25,13 +25,13 @@ _AXIS = {
 _CEILING = 1e3  # of the error's axis
 
 
-def _label(runs: Sequence[Record], more: Sequence[str] = ()) -> str:
+def _label(runs: Sequence[Record], more: Sequence[str] = (), predicted: str = "cut short") -> str:
     """The method's name, and how those of its runs ended that did not converge."""
     said = list(more)
     for (word,), some in grouped(({"word": ending(run)} for run in runs), "word").items():
         if word != "converged":
             count = f"{len(some):,} of {len(runs):,} " * (len(runs) > 1)
-            said.append(count + ("cut short" if word in ("predicted", "max-rounds") else word))
+            said.append(count + {"predicted": predicted, "max-rounds": "cut short"}.get(word, word))
     return caption(runs[0]["method"], 40) + f" ({', '.join(said)})" * bool(said)
 
 
@@ -66,7 +66,7 @@ def _error_panel(
         if len(curves) > 1:
             axes.fill_between(grid, low, high, color=look["color"], alpha=0.18, linewidth=0)
         x, y = grid[grid <= end], np.maximum([*middle[grid < end], finals[method]], bottom)
-        axes.plot(x, y, **look | {"marker": ""})
+        axes.plot(x, y, **look | {"marker": ""}, zorder=3)
         if until is None or end <= until:
             full = 2 * sum(map(reached, some)) > len(some)
             fill = {"markerfacecolor": look["color"] if full else "white", "clip_on": False}
@@ -146,7 +146,7 @@ def sweep(path: Path, plan: Plan, runs: Sequence[Record], cost: str) -> Any:
             axes.plot(x, middle, **look)
             unsure = np.array([not all(map(reached, some)) for some in points]) & (middle >= 0)
             axes.plot(x[unsure], middle[unsure], **look | {"linewidth": 0}, markerfacecolor="white")
-            entries.append((_label(every), look))
+            entries.append((_label(every, predicted="predicted"), look))
             hollow |= bool(unsure.any())
         if cost in ("rounds", "slots"):
             at = grouped(runs, "sweep")

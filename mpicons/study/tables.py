@@ -51,22 +51,22 @@ def _cell(line: Record, name: str, value: float | None) -> str:
     return "inf" if math.isinf(value) else f"{about}{value:{_COLUMNS[name][1]}}"
 
 
-def _short(value: float) -> str:
-    """Three digits, for a quartile."""
+def _short(value: float, name: str) -> str:
+    """A quartile, in few digits."""
+    if name in _MEASURED:
+        return f"{value:.0e}".replace("e-0", "e-")
     for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if size * 0.9995 <= value < 1e12:
+        if max(size * 0.9995, 1e4) <= value < math.inf:
             return f"{value / size:.3g}{letter}"
-    return f"{value:.0f}" if value < 1000 else f"{value:.0e}"
+    return f"{value:.0f}"
 
 
 def _between(line: Record, name: str) -> str:
+    """Nothing if the quartiles look alike, or are only rounding."""
     low, high = line[name]["q1"], line[name]["q3"]
-    if low is None or math.isinf(low) or low == high:
+    if low is None or high < 1e-14 or _short(low, name) == _short(high, name):
         return ""
-    ends = (
-        f"{v:.0e}".replace("e-0", "e-") if name in _MEASURED else _short(v) for v in (low, high)
-    )
-    return "..".join(ends)
+    return f"{_short(low, name)}..{_short(high, name)}"
 
 
 def _one_trial(runs: Sequence[Record], names: list[str]) -> tuple[Cells, list[str]]:
@@ -95,7 +95,9 @@ def _many_trials(
     plan: Plan, summary: Sequence[Record], names: list[str]
 ) -> tuple[Cells, list[str]]:
     cells = [["method", "converged", *(_COLUMNS[name][0] for name in names)]]
-    remarks = [f"Medians of {plan.trials:,} trials, over their quartiles."] * (plan.trials > 1)
+    remarks = [
+        f"Medians of {plan.trials:,} trials, with the quartiles below where they differ."
+    ] * (plan.trials > 1)
     if any(line["failed"] for line in summary):
         remarks.append("A run that failed counts as infinitely costly.")
     if any(line["predicted"] for line in summary):

@@ -88,6 +88,8 @@ class Trace:
             (0, 0, 0.0, 0.0),
             *((n + result.setup_rounds, *rest) for n, *rest in [*costs, end]),
         ]
+        if costs[0] == costs[1] and len(costs) > 2:  # there was no set-up
+            costs, seen = costs[1:], seen[1:]
         mine = None if graph.idle else ([*seen, self._look(self._last)], self._places.tolist())
         parts = [part for part in graph.team.allgather(mine) if part]
         curve: Curve = dict(zip(COSTS, map(list, zip(*costs))))
