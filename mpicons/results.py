@@ -64,7 +64,7 @@ class Result:
     """MPI messages between ranks, all ranks together; and their bytes."""
     bytes: int = field(repr=False)
     messages_per_node: float = field(repr=False)
-    """What the average node of a physical network would send: one for each link and round. NaN
+    """What the average node of a physical network would send: one for each link and slot. NaN
     for an extreme that the ranks found among themselves, which takes no rounds."""
     slots: int = field(repr=False, default=0)
     """The time that a physical network would take: `rounds`, or more if nodes wait. Under
@@ -130,7 +130,7 @@ _ADVICE = {
     "max-rounds": "Raise --max-rounds, or loosen --tol.",
     "rounding-floor": "The tolerance is below what float64 can certify here; loosen --tol.",
     "stalled": "The spread stopped shrinking; check --weights, and any --lambda2 or --gap.",
-    "diverged": "The spread blew up, so the starting values were kept; check --weights, and any --bits.",
+    "diverged": "The spread blew up, so the starting values were kept; check --weights or --bits.",
     "drifted": "The nodes agree, but not on the mean: this method has lost the sum.",
     "checkpointed": "Run the same command again to go on.",
 }
@@ -183,7 +183,8 @@ def result_of(request: Request, outcome: Outcome, graph: DistributedGraph, label
     sent = outcome.rounds * links
     if findings.tree_passes:  # one message up each link of the tree, and one down
         sent = findings.tree_passes * 2 * (graph.n_nodes - len(graph.sizes))
-    if (outcome.waited or request.method.custom) and request.aggregate.averages:
+    uneven = outcome.waited or request.method.custom or options.contacts
+    if uneven and request.aggregate.averages:
         sent = outcome.cost.radio["unicasts"]["mean"] * graph.n_nodes
     by_component = None
     if component is not None:
