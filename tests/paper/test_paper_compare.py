@@ -12,6 +12,7 @@ from mpicons.cli.main import _dispatch
 from mpicons.errors import InputError
 from mpicons.graph.optimal import has_solver
 from mpicons.internal import InternalNetwork as Network
+from mpicons.study.tracked import Witness
 from mpicons.study.truth import Truth
 from mpicons.wording import on_command_line
 
@@ -213,3 +214,14 @@ def test_ranks_without_nodes(entries, tmp_path):
     assert [(e["rounds"], e["error"]) for e in report["methods"]] == [
         (e["rounds"], e["error"]) for e in alone.values()
     ]
+
+
+def test_track_draws_the_true_mean_of_the_nodes_present(tmp_path, monkeypatch):
+    series, drawn = np.arange(16.0).reshape(4, 4) ** 2, []
+    np.save(tmp_path / "series.npy", series)
+    (tmp_path / "events.csv").write_text("step,event,node,other\n3,leave,3,\n")
+    monkeypatch.setattr(Witness, "draw", lambda self, _: drawn.append(self.steps[:, 0].tolist()))
+    words = "track chain:4 --values series.npy --events events.csv --plot a.svg --plot-kind nodes"
+    monkeypatch.chdir(tmp_path)
+    assert _dispatch(words.split(), Console(speaks=False), 0.0) == 0
+    assert drawn == [pytest.approx([*series[:2].mean(axis=1), *series[2:, :3].mean(axis=1)])]
