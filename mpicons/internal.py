@@ -4,7 +4,7 @@ from typing import Any
 
 from mpicons.aggregates.base import Aggregate
 from mpicons.distribute.graph import DistributedGraph
-from mpicons.distribute.weights import Weights
+from mpicons.distribute.weights import Weights, weigh
 from mpicons.network import Network
 from mpicons.options import Options
 from mpicons.results import Result, result_of
@@ -12,6 +12,7 @@ from mpicons.solve.calls import call_options, shared_errors
 from mpicons.solve.driver import Monitors
 from mpicons.solve.outcome import Findings
 from mpicons.solve.requests import request_for
+from mpicons.solve.solver import Solver
 from mpicons.statistics import Callback
 
 
@@ -37,6 +38,11 @@ class InternalNetwork(Network):
     @property
     def set_up_seconds(self) -> float:
         return self._set_up_seconds
+
+    def reweigh(self, rule: str) -> None:
+        """Collective. Begin afresh with other weights, on the same partition."""
+        self._mix_anew(self._graph, weigh(self._graph, rule))
+        self._solver = Solver(self._graph, self._weights)
 
     def compute(
         self, aggregate: Aggregate, values: Any, weight_by: Any, callback: Callback | None

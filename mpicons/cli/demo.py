@@ -6,14 +6,14 @@ import math
 from mpicons.cli.job import Job
 from mpicons.cli.summary import with_bound
 from mpicons.errors import counted
-from mpicons.network import Network
+from mpicons.internal import InternalNetwork
 
 NODES = 100
 
 
 def execute(_: argparse.Namespace, job: Job) -> int:
     say = job.console.say
-    with Network(f"rgg:{NODES}", comm=job.team.comm, tol=1e-6) as net:
+    with InternalNetwork(f"rgg:{NODES}", comm=job.team.comm, tol=1e-6) as net:
         ranks = counted(job.team.size, "rank")
         say(f"{NODES} sensors in a square, with {net.n_edges:,} links, on {ranks}.")
         say("Each reads a sloping field, talks only to its neighbours, and is to learn the mean.")
@@ -25,8 +25,8 @@ def execute(_: argparse.Namespace, job: Job) -> int:
             "plain": net.average(values, method="plain"),
         }
         exact = math.fsum(net.gather(values)) / NODES
-    with Network(f"rgg:{NODES}", comm=job.team.comm, tol=1e-6, weights="funnel") as net:
-        runs["auto, funnel weights"] = net.average(net.scatter("slope"))
+        net.reweigh("funnel")
+        runs["auto, funnel weights"] = net.average(values)
     say(
         f"\nAlgorithm 1, with max-consensus, estimates λ₂ = {paper.lambda2:.6f}, "
         f"so α* = {paper.alpha:.6f}.\n"
