@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mpicons.arrays import Flags, Floats, Ints
+from mpicons.kernels.base import RowSums
 from mpicons.kernels.faults import LinkMomentum
 from mpicons.methods.base import Method, Setting
 from mpicons.methods.gauge import Gauge
@@ -12,6 +13,10 @@ from mpicons.methods.schedules import Cycle, Schedule
 from mpicons.rounds.agreement import Agreement
 from mpicons.rounds.records import Json, decode, encode
 from mpicons.rounds.task import Reason
+
+# Amplifications. Under the first, momentum at the nodes drifts no more than any round does. Under
+# the second, a run is too short to gain by a forecast of the drift.
+SHORT_MEMORY, LONG_MEMORY = 64, 1024
 
 
 class Iteration:
@@ -125,22 +130,44 @@ class Iteration:
         rounds = self.setting.links.busy_rounds(rounds)
         return self.method.roundings(component, rounds, self.agreement.lag, amplification)
 
-    def guard_precision(self, at_risk: Iterable[int], running: Iterable[int]) -> bool:
+    def guard_precision(self, at_risk: list[int], running: list[int], room: Floats) -> bool:
         """Momentum kept at the nodes carries every rounding error on into the mean. Kept on the
-        links it cannot, but rounds cost several times more. So it moves there only for components
-        whose drift threatens the tolerance. Says whether it did.
+        links it cannot, but rounds cost more. So it moves there only for components whose drift
+        threatens the tolerance, and a long run takes it back once the spread has shrunk enough.
+
+        `room` is in roundings, by component. Says whether the schedules have been restarted.
         """
         fixed = self.setting.links.chance or self.setting.tracking or self.gauge or self._bits
-        if (
-            fixed
-            or not self.method.momentum
-            or all(self._amplification(component) <= 64 for component in at_risk)
-        ):
+        if fixed or not self.method.momentum:
+            return False
+        if self._momentum_on_links:
+            long = any(self.schedule(n).amplification() > LONG_MEMORY for n in running)
+            if long and not any(self._threatens(n, room[n] / 8) for n in running):
+                self._take_momentum_back()
+            return False
+        if not any(self._threatens(n, room[n] / 2) for n in at_risk):
             return False
         self._momentum_on_links = True
         self.start(self.values())
         self.restart(running)
         return True
+
+    def _threatens(self, component: int, room: float) -> bool:
+        """Whether momentum at the nodes might overrun the room. The spread shrinks e-fold in about
+        A rounds, so all the rounds to come drift less than 8·A would at the present size.
+        """
+        gain = self.schedule(component).amplification()
+        if gain <= LONG_MEMORY:
+            return gain > SHORT_MEMORY
+        return self.method.roundings(component, int(8 * gain), 0, gain) > room
+
+    def _take_momentum_back(self) -> None:
+        """A node's last change was the sum of its flows, so no momentum is lost."""
+        arrays = self.arrays()
+        x = arrays["x"]
+        change = RowSums(self._mixer.graph.block, x.shape[1])(arrays["flow"])
+        self._momentum_on_links = False
+        self.restore({"x": x, "previous": x - change}, x.shape[1])
 
     def restart(self, components: Iterable[int]) -> None:
         for component in components:

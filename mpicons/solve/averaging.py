@@ -199,7 +199,9 @@ class Averaging(Task):
             self.iteration.shift(self.certificate.recentre(shrunk))
         self.iteration.calibrate(self.certificate.state.size)
         at_risk = _numbers(going_on & self.certificate.at_risk())
-        if at_risk and self.iteration.guard_precision(at_risk, self._running):
+        if at_risk and self.iteration.guard_precision(
+            at_risk, self._running, self.certificate.room()
+        ):
             self._checks.next_check[:] = now
         self._plan()
 

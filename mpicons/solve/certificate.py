@@ -143,6 +143,13 @@ class Certificate:
         """The components where drift has used up a good part of some column's tolerance."""
         return np.asarray((self.state.drift * 8 > self._target).any(axis=1))
 
+    def room(self) -> Floats:
+        """For each component, the roundings at its present size that would use up the tolerance."""
+        state = self.state
+        room = np.full(state.size.shape, np.inf)
+        np.divide(self._target - state.drift, EPSILON * state.size, room, where=state.size > 0)
+        return np.asarray(room.min(axis=1))
+
     def fall_back(self, which: Flags) -> None:
         """Speak again of the starting values, for components whose present ones are lost."""
         state, lost = self.state, which[:, None]
