@@ -9,6 +9,8 @@ import time
 from pathlib import Path
 
 ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "mpicons-benchmarks")
+"""For what is slow to build. It may be deleted at any time."""
 
 
 def launch(ranks, *words, python=sys.executable, accept=(0,), env=None):

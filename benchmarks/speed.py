@@ -20,6 +20,7 @@ import numpy as np
 from common import geometric, launch, round_seconds, run, verdict
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
+from speed_graphs import source_of
 
 HERE = Path(__file__).parent
 GAP = 1e-4  # of the iterate that all must reproduce
@@ -27,20 +28,13 @@ GAP = 1e-4  # of the iterate that all must reproduce
 GRAPHS = {
     "grid-2d": ("grid:2000x2000", {1: 2.5, 2: 2.5}),
     "grid-3d": ("grid:126x126x126", {1: 2.5, 2: 2.5}),
-    "geometric-2M": (geometric(2_000_000), {1: 2.5, 2: 2.5}),
+    "geometric-2M": (geometric(2_000_000), {1: 4, 2: 2.5}),
     "geometric-1M": (geometric(1_000_000), {}),
     "geometric-50k": (geometric(50_000), {1: 2}),
-    "attachment-1M": (None, {1: 1.3, 2: 1.3}),
-    "mesh": (None, {1: 2}),
+    "delaunay-1.5M": ("delaunay-1.5M", {1: 4}),
+    "attachment-1M": ("attachment-1M", {1: 1.3, 2: 2}),
+    "mesh": (None, {1: 2, 2: 2}),
 }
-
-
-def attachment(path):
-    import networkx as nx
-
-    graph = nx.barabasi_albert_graph(1_000_000, 4, seed=0)
-    sparse.save_npz(path, nx.to_scipy_sparse_array(graph), compressed=False)
-    return path
 
 
 def peers_problem(folder, ranks):
@@ -135,9 +129,7 @@ def main():
     for name in arguments.only:
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
-            source = GRAPHS[name][0] or (
-                arguments.mesh if name == "mesh" else attachment(folder / "g.npz")
-            )
+            source = source_of(GRAPHS[name][0] or arguments.mesh)
             for ranks in arguments.ranks if source else ():
                 median, nodes, at_bandwidth = measure(source, ranks, arguments, folder)
                 ours, petsc, loop = median["mpicons"], median["petsc"], median["scipy"]
