@@ -23,13 +23,13 @@ def upgraded_run(version: int, run: Json) -> Json:
 def upgraded_state(version: int, state: Json, run: Json, max_degree: Floats) -> Json:
     if version < 2:
         state = _from_version_1(state, run, max_degree)
-    if "airtime" not in state:
+    if version < 3:
         state = state | {"airtime": _airtime(state, run)}
     return state
 
 
 def _airtime(state: Json, run: Json) -> Json:
-    """Where none was kept, the rounds so far are taken to have carried the values alone."""
+    """Versions 1 and 2 kept none, so their rounds are taken to have carried the values alone."""
     rounds, bits = state["rounds"], state["rounds"] * FULL_BITS * run["value_shape"][-1]
     return {
         "first_slot": state["earlier_rounds"],

@@ -22,7 +22,7 @@ from mpicons.io.array_file import STORED, write_arrays
 from mpicons.io.windows import hand_out
 from mpicons.parallel.team import Team
 
-FORMAT, VERSION = "mpicons checkpoint", 2
+FORMAT, VERSION = "mpicons checkpoint", 3
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 Arrays = dict[str, dict[str, Floats]]
