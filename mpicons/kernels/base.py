@@ -11,6 +11,7 @@ import numpy as np
 from mpicons.arrays import Flags, Floats, Ints, both_signs, run_numbers
 from mpicons.graph.block import Block
 from mpicons.options import FULL_BITS
+from mpicons.parallel.halo import Channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +107,10 @@ class Kernel(ABC):
     @abstractmethod
     def finish(self, step: int, ghosts: Floats, batch: Batch) -> None:
         """Complete one round of the batch."""
+
+    def finish_all(self, batch: Batch, channel: Channel) -> bool:
+        """Neighbor-collective. If it can, and says so: all that comes after `interior`."""
+        return False
 
     def run_alone(self, batch: Batch) -> None:
         """Any number of rounds on a block that has no ghosts."""

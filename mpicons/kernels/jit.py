@@ -48,7 +48,8 @@ def _private_folder() -> Path:
 def _edition() -> str:
     """A checksum of the code that kernels inline. Numba itself watches only a function's file."""
     here = Path(__file__).parent
-    sources = [here.parent / "seeded.py", *sorted(here.glob("*.py"))]
+    sources = [here.parent / "seeded.py", here.parent / "parallel" / "native.py"]
+    sources += sorted(here.glob("*.py"))
     return f"{zlib.crc32(b''.join(source.read_bytes() for source in sources)):08x}"
 
 

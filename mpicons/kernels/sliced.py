@@ -7,6 +7,7 @@ from mpicons.kernels.base import Batch, Matrix
 from mpicons.kernels.layout import LANES, aligned
 from mpicons.kernels.sweep import TILE, find_extremes, sweeper
 from mpicons.kernels.two_tap import TwoTapState
+from mpicons.parallel.halo import Channel
 
 CACHE_BYTES = 4 << 20  # what the bands under a sweep may fill
 MAX_DEPTH = 64
@@ -50,7 +51,8 @@ class TwoTapCompiled(TwoTapState):
         weights = _stored_weights(layout.weights, columns <= 4 and bool(matrix.weights.all()))
         self._sweep = sweeper(lanes, weights.dtype.name, self._component is not None)
         structure = layout.bands, layout.slices, layout.near, layout.far, weights, self._parts
-        self._fixed = (*structure, np.empty(TILE), self._flat, stride)
+        self._fixed = (*structure, np.empty(TILE), self._flat, stride, self._send_rows)
+        self._local = (*self._fixed, np.zeros(0, np.int64), *np.zeros((2, 0, 0)))  # no exchange
         self._n_bands = len(layout.bands) - 1
 
         sizes = np.diff(layout.bands) / layout.bands[-1]
@@ -67,18 +69,29 @@ class TwoTapCompiled(TwoTapState):
     def interior(self, batch: Batch) -> None:
         a, b, _ = batch
         if self._n_bands > 1:
-            self._sweep(*self._fixed, self._now, a, b, 0, len(a), len(a), self._n_bands, True)
+            self._sweep(*self._local, self._now, a, b, 0, len(a), len(a), self._n_bands, True)
 
     def finish(self, step: int, ghosts: Floats, batch: Batch) -> None:
         a, b, _ = batch
         self._ghosts[self._now] = ghosts
         waiting = min(step + 1, self._n_bands)
-        self._sweep(*self._fixed, self._now + step & 1, a, b, step, step + 1, 1, waiting, False)
+        self._sweep(*self._local, self._now + step & 1, a, b, step, step + 1, 1, waiting, False)
         self._now = 1 - self._now
+
+    def finish_all(self, batch: Batch, channel: Channel) -> bool:
+        if (exchange := channel.native) is None:
+            return False
+        (a, b, _), step = batch, 0
+        given = *self._fixed, exchange.table, channel.outgoing, channel.incoming, self._now, a, b
+        while step < len(a):
+            step = self._sweep(*given, step, len(a), 1, self._n_bands, False)
+            exchange.raise_error()
+        self._now = (self._now + len(a)) & 1
+        return True
 
     def run_alone(self, batch: Batch) -> None:
         a, b, _ = batch
-        self._sweep(*self._fixed, self._now, a, b, 0, len(a), self.depth, self._n_bands, False)
+        self._sweep(*self._local, self._now, a, b, 0, len(a), self.depth, self._n_bands, False)
         self._now = (self._now + len(a)) & 1
 
     def extremes(self) -> Floats:

@@ -9,6 +9,7 @@ from mpicons.arrays import Array, Floats, Ints
 from mpicons.kernels.jit import compiled, inline
 from mpicons.kernels.layout import FAR, KIND, LANES, NEAR, PLACE, RUN, STEPS, WEIGHT
 from mpicons.kernels.tiles import gather, load, splat, store, widen
+from mpicons.parallel import native
 
 TILE = 32  # numbers updated in lockstep: enough to hide latency, few enough to stay in registers
 _at = np.uint64  # an unsigned index spares Numba the test for a negative one
@@ -49,6 +50,20 @@ def _pull(
     return total
 
 
+@inline
+def _pack(x: Floats, send_rows: Ints, width: int, outgoing: Floats) -> None:
+    for message in range(len(outgoing)):
+        for column in range(outgoing.shape[1] if width > 2 else width):
+            outgoing[message, column] = x[_at(send_rows[message] * width + column)]
+
+
+@inline
+def _unpack(incoming: Floats, x: Floats, first_ghost: int, width: int) -> None:
+    for ghost in range(len(incoming)):
+        for column in range(incoming.shape[1] if width > 2 else width):
+            x[_at((first_ghost + ghost) * width + column)] = incoming[ghost, column]
+
+
 @cache
 def sweeper(columns: int, weight_type: str, by_component: bool) -> Any:
     """The compiled sweep for rows of 1, 2 or 4 `columns`, or of any multiple of 8 or 16.
@@ -57,6 +72,9 @@ def sweeper(columns: int, weight_type: str, by_component: bool) -> Any:
     as a band has had one round, the band behind it can have the next, while both are in the
     cache. With `hold_back`, the r-th round of a pass skips the first r bands, which must wait
     for ghosts. `taps[now]` is x before round 0.
+
+    With the `table` of an exchange that has begun, it catches up on those bands instead, with an
+    exchange for each round. It returns the round that it has come to, early if the wait is long.
     """
     rows = min(LANES, TILE // columns)
 
@@ -70,19 +88,28 @@ def sweeper(columns: int, weight_type: str, by_component: bool) -> Any:
         scratch: Floats,
         taps: Floats,
         stride: int,
+        send_rows: Ints,
+        table: Ints,
+        outgoing: Floats,
+        incoming: Floats,
         now: int,
         a: Floats,
         b: Floats,
         start: int,
         stop: int,
         depth: int,
-        n_bands: int,
+        all_bands: int,
         hold_back: bool,
-    ) -> None:
+    ) -> int:
         width = columns if columns < 8 else stride  # a constant, where it can be
         links = slices, near, far, weights, scratch
         for begin in range(start, stop, depth):
-            rounds = min(depth, stop - begin)
+            rounds, n_bands = min(depth, stop - begin), all_bands
+            if len(table):
+                if not native.ended(table):
+                    return begin
+                _unpack(incoming, taps[(now + begin) & 1], len(slices) * LANES, width)
+                n_bands = min(begin + 1, all_bands)
             for front in range(n_bands + rounds - 1):
                 for lag in range(max(0, front - n_bands + 1), min(rounds, front + 1)):
                     band, turn = front - lag, begin + lag
@@ -102,11 +129,16 @@ def sweeper(columns: int, weight_type: str, by_component: bool) -> Any:
                             before = load(y, here, width, rows, columns)
                             change = a_tile * (own - before) + b_tile * pull
                             store(y, here, width, rows, columns, own + change)
+            if len(table) and begin + 1 < stop:
+                _pack(taps[(now + begin + 1) & 1], send_rows, width, outgoing)
+                native.begin(table)
+        return stop
 
     return compiled(
-        f"void(int64[::1], int64[:, ::1], int16[::1], int32[::1], {weight_type}[::1], int32[::1],"
-        " float64[::1], float64[:, ::1], int64, int64, float64[:, ::1], float64[:, ::1], int64,"
-        " int64, int64, int64, boolean)"
+        f"int64(int64[::1], int64[:, ::1], int16[::1], int32[::1], {weight_type}[::1], int32[::1],"
+        " float64[::1], float64[:, ::1], int64, int64[::1], int64[::1], float64[:, ::1],"
+        " float64[:, ::1], int64, float64[:, ::1], float64[:, ::1], int64, int64, int64, int64,"
+        " boolean)"
     )(sweep)
 
 

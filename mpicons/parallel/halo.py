@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,14 @@ class Channel:
         """Neighbor-collective. Yielding keeps the wait cheap when ranks outnumber cores."""
         while not self._done(self._requests):
             os.sched_yield()
+
+    @cached_property
+    def native(self) -> Any:
+        """The `native.Exchange` of the same requests, or None if there can be none."""
+        from mpicons.parallel.native import Exchange
+
+        exchange = Exchange(self._requests)
+        return exchange if len(exchange.table) else None
 
     def free(self) -> None:
         for request in self._requests:
@@ -138,7 +147,8 @@ class Halo:
         for _ in range(self._diameter):
             channel.begin()
             channel.end()
-            np.maximum(best, channel.incoming.max(axis=0), out=best)
+            for heard in channel.incoming:
+                np.maximum(best, heard, out=best)
         self.messages += self._diameter * self._flood_links
         self.bytes += self._diameter * self._flood_links * mine.size * 8
         return best.reshape(mine.shape).copy()

@@ -190,6 +190,8 @@ class Mixer:
                 channel.begin()
                 if step == 0:
                     kernel.interior(part)
+                    if not flood and kernel.finish_all(part, channel):
+                        break
                 channel.end()
                 kernel.finish(step, ghosts, part)
                 if flood:
