@@ -88,3 +88,18 @@ def test_tracking_in_one_byte_and_back_in_full(options):
                 true_error(*step) <= b for *step, b in zip(result.values, series, result.bound)
             )
             assert result.bound[-1] < 0.1 * np.ptp(series[-1])
+
+
+def test_checks_flood_short_words_that_still_enclose_the_values():
+    with mpicons.Network("chain:30", agreement="node", bits=8) as net:
+        start = net.scatter("random")
+        _, result = net.average(start), net.average(start)
+    assert_certified(result, start)
+    assert np.ptp(result.values) <= result.bound <= 1.3 * np.ptp(result.values)
+    hops, checks = result.diameter_bound, result.agreements - 1
+    values = 64 + 8 * (result.rounds - hops - 1)
+    assert result.radio["bits"]["max"] == 2 * 64 * hops + values + 2 * 20 * hops * checks
+    for weights in ("metropolis", "funnel"):  # the funnel's column 1/m is never centred here
+        assert mpicons.average(
+            "chain:2", [3, 4], agreement="node", bits=8, weights=weights
+        ).converged

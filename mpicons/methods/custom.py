@@ -22,7 +22,7 @@ from mpicons.links.base import Fault, LinkModel
 from mpicons.methods.base import Method, Setting
 from mpicons.methods.iteration import Iteration
 from mpicons.methods.schedules import Cycle, Schedule
-from mpicons.options import FULL_BITS, Options
+from mpicons.options import Options
 from mpicons.rounds.agreement import Agreement
 from mpicons.rounds.flooding import Flood
 from mpicons.rounds.mixer import ROUND_OVERHEAD
@@ -108,7 +108,7 @@ class Stepping(Iteration):
         work = (2 * graph.n_edges / graph.workers.size + ROUND_OVERHEAD) * self._columns
         with lockstep.guarding():
             for _ in range(min(rounds, 1 + int(_WORK_AT_ONCE / work))):
-                radio.begin_round(FULL_BITS * flood.width if flood else 0)
+                radio.begin_round(flood.bits if flood else 0)
                 self._keep(self._own.step(self._nodes, self._state))
                 if flood or not radio.exchanges:
                     lockstep.meet("no further exchange")

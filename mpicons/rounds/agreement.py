@@ -6,9 +6,18 @@ from typing import Protocol
 import numpy as np
 
 from mpicons.arrays import Floats
-from mpicons.options import FULL_BITS
+from mpicons.options import FULL_BITS, Options
 from mpicons.rounds.flooding import DiameterSearch, Flood
 from mpicons.rounds.mixer import Mixer
+
+SHORT_WORD = 20  # bits
+
+
+def stop_word(options: Options, centred: bool) -> int:
+    """The bits of each number in the flood of a check. A short one resolves a hundredth of the
+    values' size, so it serves only where they are `centred` from the start, and checks follow.
+    """
+    return SHORT_WORD if options.short_bits and centred and options.rounds is None else FULL_BITS
 
 
 class HasExtremes(Protocol):
@@ -64,34 +73,39 @@ class NodeAgreement(Agreement):
         diameter_bound: int,
         search: DiameterSearch | None,
         pause: Callable[[DiameterSearch | None], bool] | None,
+        word: int,
     ) -> None:
         """Without a bound (0), the first agreement finds one, going on from `search` if given.
 
         `pause` is called on all ranks now and then during a long flood. It may save the search
-        that is under way, and says whether the run is to stop.
+        that is under way, and says whether the run is to stop. `ask` floods numbers of `word`
+        bits, and `now` full ones.
         """
         super().__init__(mixer)
+        self._word = word
         self.lag = 0 if search else diameter_bound
         self._search = search
         self._pause = pause
 
     def ask(self, state: HasExtremes | None, extra: Floats | None = None) -> None:
+        self.flood = self._flood_of(state, extra, self._word)
+
+    def _flood_of(self, state: HasExtremes | None, extra: Floats | None, word: int) -> Flood:
         parts = [] if state is None else [state.node_extremes()]
         if extra is not None:
             parts.append(extra)
-        self.flood = Flood(self.mixer.graph.block, np.concatenate(parts, axis=1))
+        return Flood(self.mixer.graph.block, np.concatenate(parts, axis=1), word)
 
     def answer(self) -> Floats:
         assert self.flood is not None
         # Every node has its answer by now. The ranks still compare notes, since each follows the
         # schedules of all the components.
-        self._mine = self.mixer.graph.block.highest(self.flood.rows)
+        self._mine = self.flood.highest()
         self.flood = None
         return super().answer()
 
     def now(self, state: HasExtremes | None, extra: Floats | None = None) -> Floats:
-        self.ask(state, extra)
-        assert self.flood is not None
+        self.flood = self._flood_of(state, extra, FULL_BITS)
         if self.lag == 0:
             self.lag = self._find_diameter_bound(self.flood)
             return self.answer()
@@ -100,7 +114,7 @@ class NodeAgreement(Agreement):
             self.mixer.flood(self.flood)
             if self._stops_after(hop, self.flood, None):
                 break  # the ranks find the same answer among themselves, and the hops count
-        self.mixer.spend(end - self.mixer.rounds, FULL_BITS * self.flood.width)
+        self.mixer.spend(end - self.mixer.rounds, self.flood.bits)
         return self.answer()
 
     def _stops_after(self, hops: int, flood: Flood, search: DiameterSearch | None) -> bool:
@@ -112,7 +126,7 @@ class NodeAgreement(Agreement):
         """The search outlasts the bound that it finds, so `flood` completes beside it."""
         graph = self.mixer.graph
         search = self._search or DiameterSearch(graph.block)
-        self.mixer.spend(search.rounds, FULL_BITS * (search.width + flood.width))
+        self.mixer.spend(search.rounds, search.bits + flood.bits)
         while True:
             self.mixer.flood(search, flood)
             unsettled = float(not search.settled)

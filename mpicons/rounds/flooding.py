@@ -10,13 +10,17 @@ from mpicons.arrays import Floats, Ints, run_numbers
 from mpicons.graph.block import Block
 from mpicons.kernels.base import Matrix
 from mpicons.kernels.order import worth_slicing
+from mpicons.options import FULL_BITS
 
 
 class Flood:
     """Max-consensus: each node keeps the largest of its own row and its neighbours' rows."""
 
-    def __init__(self, block: Block, rows: Floats) -> None:
-        self._block = block
+    def __init__(self, block: Block, rows: Floats, word: int = FULL_BITS) -> None:
+        """A `word` of fewer bits is a float64 that has lost the end of its mantissa."""
+        self._block, self._word = block, word
+        self.bits = word * rows.shape[1]
+        """Of one node's message."""
         self._linked = np.flatnonzero(np.diff(block.indptr))
         self._starts = block.indptr[self._linked]
         self._rows = rows
@@ -27,6 +31,16 @@ class Flood:
     @property
     def rows(self) -> Floats:
         return self.hops.rows() if self.hops else self._rows
+
+    def highest(self) -> Floats:
+        """By component. Short words round upwards, and so still enclose the values. Rounding once,
+        here, gives what rounding at every node would.
+        """
+        highest = self._block.highest(self.rows)
+        if self._word == FULL_BITS:
+            return highest
+        (mantissa, exponent), digits = np.frexp(highest), self._word - 11
+        return np.ldexp(np.ceil(np.ldexp(mantissa, digits)), exponent - digits)
 
     def compile(self, links: Matrix) -> None:
         if worth_slicing(self._block, self.width):

@@ -159,7 +159,7 @@ class Mixer:
         """Neighbor-collective. A round for each row of (a, b). A flood shares the messages."""
         self._ready(len(a), self.kernel.columns, [flood] if flood else [])
         if own := links.own_batch(a, b, self.earlier_rounds + self.rounds, flood is not None):
-            self.spend(len(a), FULL_BITS * (self.kernel.width + (flood.width if flood else 0)))
+            self.spend(len(a), FULL_BITS * self.kernel.width + (flood.bits if flood else 0))
             self._run(own, flood)
             return
         draws = COMPILED_DRAWS_AT_ONCE if self.compiled else DRAWS_AT_ONCE
@@ -169,7 +169,7 @@ class Mixer:
             rounds = len(a[some])
             delivered = self._delivered(links, rounds)
             for count, bits in self.kernel.payloads(rounds):
-                self.spend(count, bits + (FULL_BITS * flood.width if flood else 0))
+                self.spend(count, bits + (flood.bits if flood else 0))
             self._run(Batch(a[some], b[some], delivered), flood)
 
     def _run(self, batch: Batch, flood: Flood | None) -> None:
@@ -201,7 +201,7 @@ class Mixer:
         """Neighbor-collective. A round in which the floods travel and the values stand still."""
         self._ready(1, 0, floods)
         ends = list(accumulate(flood.width for flood in floods))
-        self.spend(1, FULL_BITS * ends[-1])
+        self.spend(1, sum(flood.bits for flood in floods))
         channel = self.graph.halo.channel(ends[-1], 1)
         for flood, end in zip(floods, ends):
             flood.pack(channel.outgoing[:, end - flood.width : end])

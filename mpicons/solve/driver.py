@@ -85,8 +85,10 @@ class Driver:
         diameter_bound: int | None,
         monitors: Monitors,
         checkpoints: Checkpoints | None,
+        stop_word: int,
     ) -> None:
         """Nodes agree hop by hop if there is a `diameter_bound`, which is 0 while unknown."""
+        self._stop_word = stop_word
         self._mixer, self._monitors, self._checkpoints = mixer, monitors, checkpoints
         self._failure: Exception | None = None
         self._finished: list[Json] = []
@@ -100,7 +102,7 @@ class Driver:
         self.agreement = Agreement(mixer)
         if diameter_bound is not None:
             pause = self._pause if checkpoints else None
-            self.agreement = NodeAgreement(mixer, diameter_bound, self._search, pause)
+            self.agreement = NodeAgreement(mixer, diameter_bound, self._search, pause, stop_word)
 
     def _saved_search(self) -> DiameterSearch | None:
         """The few rounds that came before the search are done again."""
@@ -122,7 +124,7 @@ class Driver:
         mixer.airtime.restore(decode(AirtimeState, saved.airtime), self._arrays)
         agreement.count, agreement.lag = saved.agreements, saved.lag
         if "flood" in self._arrays:
-            agreement.flood = Flood(mixer.graph.block, self._arrays["flood"])
+            agreement.flood = Flood(mixer.graph.block, self._arrays["flood"], self._stop_word)
         arrays, self._arrays, self._saved = self._arrays, {}, None
         return saved.task, arrays
 

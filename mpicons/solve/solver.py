@@ -12,6 +12,7 @@ from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
 from mpicons.methods.base import Method
 from mpicons.options import FULL_BITS
+from mpicons.rounds.agreement import stop_word
 from mpicons.rounds.airtime import Cost
 from mpicons.rounds.mixer import Mixer, forced_kernel
 from mpicons.rounds.task import Reason
@@ -51,7 +52,8 @@ class Solver:
         setup_rounds = max(0, method.setup_rounds() - self._setup_reported)
         with self._checkpoints(request) as checkpoints, np.errstate(all="ignore"):
             diameter_bound = history.diameter_bound if by_node else None
-            driver = Driver(mixer, diameter_bound, request.monitors, checkpoints)
+            word = stop_word(request.options, centred=self._weights.mass is None)
+            driver = Driver(mixer, diameter_bound, request.monitors, checkpoints, word)
             run = Run(driver, request, method, self._medium.links, history)
             began = time.perf_counter()
             if by_node:

@@ -10,7 +10,6 @@ from mpicons.errors import InputError
 from mpicons.study import records
 from mpicons.study.plan import Plan, Trial
 from mpicons.study.records import Record
-from mpicons.version import __version__
 
 FORMAT, VERSION = "mpicons comparison", 1
 """Raise the version when a record gains, loses or redefines a field."""
@@ -45,7 +44,6 @@ def identity_of(plan: Plan, inputs: list[dict[str, str]]) -> Record:
         [plan.graph_of(trial) for trial in firsts] if isinstance(plan.graph, str | Path) else []
     )
     parts = {
-        "version of mpicons": __version__,
         "sweep": [plan.swept, plan.settings],
         "list of methods": [c.name for c in lines],
         "set of options": [
