@@ -13,6 +13,11 @@ Array = NDArray[Any]
 EPSILON = 2.0**-53
 
 
+def some(flags: Flags) -> bool:
+    """`flags.any()`, in a quarter of its time on a few flags."""
+    return b"\1" in flags.tobytes()
+
+
 def offsets(counts: Array) -> Ints:
     """Where each of consecutive runs of these lengths starts, and where the last ends."""
     starts = np.zeros(len(counts) + 1, np.int64)

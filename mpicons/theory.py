@@ -88,6 +88,11 @@ def chebyshev_coefficients(
     return a, b, omega
 
 
+_LOG_SERIES = tuple(1 / odd for odd in range(21, 0, -2))
+_EXP_ORDERS = tuple(map(float, range(13, 0, -1)))
+_asked_again = lru_cache(maxsize=8)  # within one check
+
+
 def log(x: float) -> float:
     """ln x from the basic operations alone, for x > 0."""
     fraction, exponent = math.frexp(x)
@@ -96,8 +101,8 @@ def log(x: float) -> float:
     ratio = (fraction - 1) / (fraction + 1)
     square = ratio * ratio
     series = 0.0
-    for odd in range(21, 0, -2):
-        series = series * square + 1 / odd
+    for coefficient in _LOG_SERIES:
+        series = series * square + coefficient
     return 2 * ratio * series + exponent * 0.6931471805599453
 
 
@@ -107,11 +112,12 @@ def exp(x: float) -> float:
     exponent = round(x / 0.6931471805599453)
     rest = x - exponent * 0.6931471805599453
     series = 1.0
-    for order in range(13, 0, -1):
-        series = 1 + series * rest / order
+    for order in _EXP_ORDERS:
+        series = 1.0 + series * rest / order
     return math.ldexp(series, exponent)
 
 
+@_asked_again
 def log_cosh(x: float) -> float:
     return abs(x) + log((1 + exp(-2 * abs(x))) / 2)
 
@@ -124,6 +130,7 @@ def tanh(x: float) -> float:
     return 2 / (1 + exp(-2 * x)) - 1
 
 
+@_asked_again
 def sinh(x: float) -> float:
     return (exp(x) - exp(-x)) / 2
 

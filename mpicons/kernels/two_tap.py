@@ -64,6 +64,8 @@ class TwoTapState(Kernel):
 class TwoTapNumpy(TwoTapState):
     """For jobs too small to repay loading Numba. It is also the oracle for the compiled one."""
 
+    depth = 1024  # it has no interior, so there is no need to cut a batch
+
     def __init__(self, matrix: Matrix, columns: int) -> None:
         block = matrix.block
         taps = np.zeros((2, block.n_owned + block.n_ghosts, columns))
@@ -71,6 +73,12 @@ class TwoTapNumpy(TwoTapState):
         self._sums = RowSums(block, columns)
         self._neighbors = block.columns.astype(np.intp)
         self._weights = matrix.weights[:, None]
+
+    def extremes(self) -> Floats:
+        if self.columns > 1 or self._component is not None:
+            return super().extremes()
+        x = self._owned[self._now, :, 0]
+        return np.array([[x[x.argmax()], -x[x.argmin()]]])
 
     def pack(self, messages: Floats) -> None:
         self._taps[self._now].take(self._send_rows, axis=0, out=messages, mode="clip")

@@ -110,8 +110,7 @@ class Adaptive(Chebyshev):
         state = self.state
         if state.unit is None:
             state.unit = check.wanted.copy()
-        widest = float((check.spread / state.unit)[check.unfinished].max())
-        level = theory.log(min(widest, 1e300))
+        level = theory.log(min(check.widest(state.unit), 1e300))
         at = state.done - check.lag
         seen = self._rate_seen(at, level)
         if state.opening and (seen is None or seen > self.rate()):

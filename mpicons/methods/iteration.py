@@ -67,7 +67,8 @@ class Iteration:
 
     def advance(self, rounds: int, running: Sequence[int], checking: bool = False) -> None:
         """The components that are not running stand still. With `checking`, a check comes next."""
-        a, b = np.zeros((2, rounds, len(self.method.graph.sizes)))
+        shape = rounds, len(self.method.graph.sizes)
+        a, b = np.zeros(shape), np.zeros(shape)
         for component in running:
             a[:, component], b[:, component] = self.schedule(component).coefficients(rounds)
         if self.gauge:

@@ -26,11 +26,16 @@ class Check(NamedTuple):
     """Something steady to measure progress against, if `wanted` may change."""
 
     def level(self) -> float:
-        return self._replace(wanted=self.wanted if self.unit is None else self.unit).excess()
+        return self.widest(self.wanted if self.unit is None else self.unit)
 
     def excess(self) -> float:
         """How many times too wide the worst column is."""
-        return float((self.spread[self.unfinished] / self.wanted[self.unfinished]).max())
+        return self.widest(self.wanted)
+
+    def widest(self, unit: Floats) -> float:
+        """The largest spread of an unfinished column, in that unit."""
+        ratios = self.spread[self.unfinished] / unit[self.unfinished]
+        return float(ratios[ratios.argmax()])  # on a few numbers, far quicker than `max`
 
     def rounds_until(self, wait: float) -> int:
         """From now, for a check that should come `wait` rounds after this one's values."""

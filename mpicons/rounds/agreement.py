@@ -51,7 +51,7 @@ class Agreement:
         parts = [] if state is None else [state.extremes()]
         if extra is not None:
             parts.append(self.mixer.graph.block.highest(extra))
-        self._mine = np.concatenate(parts, axis=1)
+        self._mine = np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
 
     def answer(self) -> Floats:
         self.count += 1

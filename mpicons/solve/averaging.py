@@ -7,7 +7,7 @@ import numpy as np
 
 from mpicons.aggregates.base import Answer, Readout
 from mpicons.aggregates.tolerance import half_ulp
-from mpicons.arrays import Flags, Floats, Ints
+from mpicons.arrays import Flags, Floats, Ints, some
 from mpicons.methods.iteration import Iteration
 from mpicons.methods.schedules import Check
 from mpicons.rounds.records import Json, decode, encode
@@ -150,8 +150,9 @@ class Averaging(Task):
         checks, now, lag = self._checks, self._mixer.rounds, self._agreement.lag
         if checks.asked_at is None:
             checks.asked_at = now
-            last_chance = now + lag > self.stopper.last_ask
-            checks.due = self.stopper.running & ((checks.next_check <= now) | last_chance)
+            checks.due = self.stopper.running
+            if now + lag <= self.stopper.last_ask:  # else it is the last chance for them all
+                checks.due &= checks.next_check <= now
             gauge = self.iteration.gauge
             self._agreement.ask(
                 self.iteration, gauge.take(self.iteration.values) if gauge else None
@@ -163,14 +164,14 @@ class Averaging(Task):
         for component in _numbers(checks.due):
             since = checks.asked_at - int(checks.checked_at[component])
             roundings[component] = self.iteration.roundings(component, since)
-        checks.checked_at[checks.due] = checks.asked_at
+            checks.checked_at[component] = checks.asked_at
         checks.asked_at = None
         extremes, size, norms = self._agreement.answer(), None, None
         if self.iteration.gauge:
             extremes, gauged = np.hsplit(extremes, 2)
             size, norms = np.hsplit(gauged, 2)
         diverged = self.certificate.update(extremes, checks.due, roundings, size)
-        if diverged.any():
+        if some(diverged):
             self.stopper.state.reasons[diverged] = Reason.DIVERGED
             self.certificate.fall_back(diverged)
         self._decide(checks.due & ~diverged, lag, self._asked, norms)
@@ -195,10 +196,10 @@ class Averaging(Task):
                 verdict.spread[n], verdict.wanted[n], ~verdict.spent[n], lag, verdict.unit[n]
             )
             self._checks.next_check[n] = now + self._rounds_to_next_check(n, check, norms)
-        if (shrunk := going_on[:, None] & self.certificate.shrunk()).any():
+        if some(shrunk := going_on[:, None] & self.certificate.shrunk()):
             self.iteration.shift(self.certificate.recentre(shrunk))
         self.iteration.calibrate(self.certificate.state.size)
-        at_risk = _numbers(going_on & self.certificate.at_risk())
+        at_risk = self.certificate.at_risk(going_on)
         if at_risk and self.iteration.guard_precision(
             at_risk, self._running, self.certificate.room()
         ):
@@ -222,7 +223,8 @@ class Averaging(Task):
 
     def _plan(self) -> None:
         self._running = _numbers(self.stopper.running)
-        self._soonest_check = int(self._checks.next_check[self._running].min(initial=2**62))
+        next_check = self._checks.next_check.tolist()
+        self._soonest_check = min(map(next_check.__getitem__, self._running), default=2**62)
 
     def observed(self) -> Floats:
         certificate = self.certificate

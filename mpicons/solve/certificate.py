@@ -14,7 +14,7 @@ import numpy as np
 
 from mpicons.aggregates.base import Readout
 from mpicons.aggregates.tolerance import scaled_up, tolerated
-from mpicons.arrays import EPSILON, Array, Flags, Floats, scale_in_place, split_signs
+from mpicons.arrays import EPSILON, Array, Flags, Floats, scale_in_place, some, split_signs
 from mpicons.graph.block import Block
 from mpicons.options import Options
 
@@ -129,19 +129,21 @@ class Certificate:
         high, low = split_signs(extremes)
         spread = high - low
         limit = GROWTH_LIMIT if size is None else GROWTH_LIMIT**3
-        diverged = due & ~(spread <= limit * state.first_spread + state.drift).all(axis=1)
-        keep = (due & ~diverged)[:, None]
+        sound = spread <= limit * state.first_spread + state.drift
+        diverged = due & ~sound.all(axis=1) if some(~sound) else np.zeros(len(due), bool)
         size = np.maximum(abs(high), abs(low)) if size is None else size
         moved = EPSILON * roundings[:, None] * np.maximum(size, state.size)
-        state.drift = np.where(keep, state.drift + moved, state.drift)
-        state.spread = np.where(keep, spread, state.spread)
-        state.middle = np.where(keep, low + spread / 2, state.middle)
-        state.size = np.where(keep, size, state.size)
+        found = [state.drift + moved, spread, low + spread / 2, size]
+        if some(unheard := diverged | ~due):
+            before = state.drift, state.spread, state.middle, state.size
+            found = [np.where(unheard[:, None], *pair) for pair in zip(before, found)]
+        state.drift, state.spread, state.middle, state.size = found
         return diverged
 
-    def at_risk(self) -> Flags:
+    def at_risk(self, among: Flags) -> list[int]:
         """The components where drift has used up a good part of some column's tolerance."""
-        return np.asarray((self.state.drift * 8 > self._target).any(axis=1))
+        risky = self.state.drift * 8 > self._target
+        return np.flatnonzero(among & risky.any(axis=1)).tolist() if some(risky) else []
 
     def room(self) -> Floats:
         """For each component, the roundings at its present size that would use up the tolerance."""

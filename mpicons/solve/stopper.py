@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mpicons.arrays import Flags, Floats, Ints
+from mpicons.arrays import Flags, Floats, Ints, some
 from mpicons.options import Options
 from mpicons.rounds.task import Reason
 from mpicons.solve.certificate import Verdict
@@ -46,7 +46,7 @@ class Stopper:
 
     @property
     def running(self) -> Flags:
-        return self.state.reasons == Reason.RUNNING
+        return self.state.reasons == int(Reason.RUNNING)  # NumPy is slow to take in an enum
 
     def judge(self, verdict: Verdict, due: Flags, now: int, lag: int) -> None:
         """Give a reason to each component that is due and should stop."""
@@ -55,17 +55,19 @@ class Stopper:
         if self._options.rounds is not None:
             state.reasons[due] = Reason.FIXED_ROUNDS if late else Reason.RUNNING
             return
-        excess = np.where(verdict.spent, 0.0, verdict.spread / verdict.wanted).max(axis=1)
-        self.remaining = max(1.0, float(excess.max()))
-        level = np.where(verdict.spent, 0.0, verdict.spread / verdict.unit).max(axis=1)
+        excess = level = np.where(verdict.spent, 0.0, verdict.spread / verdict.wanted).max(axis=1)
+        self.remaining = max(1.0, float(excess[excess.argmax()]))
+        if verdict.unit is not verdict.wanted:
+            level = np.where(verdict.spent, 0.0, verdict.spread / verdict.unit).max(axis=1)
         better = due & (level < 0.99 * state.best)
         state.best[better] = level[better]
         state.best_at[better] = now
-        reasons = np.full(len(due), Reason.MAX_ROUNDS if late else Reason.RUNNING)
-        reasons[now - state.best_at > self._patience] = Reason.STALLED
-        reasons[verdict.spent.all(axis=1)] = Reason.ROUNDING_FLOOR
-        reasons[verdict.within.all(axis=1)] = Reason.CONVERGED
-        state.reasons[due] = reasons[due]
+        state.reasons[due] = int(Reason.MAX_ROUNDS if late else Reason.RUNNING)
+        if some(stalled := now - state.best_at > self._patience):
+            state.reasons[due & stalled] = Reason.STALLED
+        if some(verdict.spent):
+            state.reasons[due & verdict.spent.all(axis=1)] = Reason.ROUNDING_FLOOR
+            state.reasons[due & verdict.within.all(axis=1)] = Reason.CONVERGED
 
     def reopen(self, now: int) -> Flags:
         """If a resumed run has new limits, let its stopped components run again, and say which."""
