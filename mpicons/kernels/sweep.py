@@ -8,7 +8,7 @@ import numpy as np
 from mpicons.arrays import Array, Floats, Ints
 from mpicons.kernels.jit import compiled, inline
 from mpicons.kernels.layout import FAR, KIND, LANES, NEAR, PLACE, RUN, STEPS, WEIGHT
-from mpicons.kernels.tiles import gather, load, splat, store, widen
+from mpicons.kernels.tiles import gather, load, prefetch, splat, store, widen
 from mpicons.parallel import native
 
 TILE = 32  # numbers updated in lockstep: enough to hide latency, few enough to stay in registers
@@ -118,7 +118,13 @@ def sweeper(columns: int, weight_type: str, by_component: bool) -> Any:
                     x, y = taps[(now + turn) & 1], taps[(now + turn + 1) & 1]
                     a_now, b_now = a[turn], b[turn]
                     a_tile, b_tile = splat(a_now[0], rows, columns), splat(b_now[0], rows, columns)
+                    behind = (bands[band + 1] - bands[band]) * LANES * width
                     for row in range(bands[band] * LANES, bands[band + 1] * LANES, rows):
+                        if columns < 8 and slices[_at(row) // _at(LANES), KIND] == NEAR:
+                            # The next round gathers from the two bands behind, in no set order.
+                            for line in range(0, rows * columns, 8):
+                                prefetch(y, row * width + line - behind)
+                                prefetch(y, row * width + line - 2 * behind)
                         if by_component:
                             a_tile = widen(gather(a_now, 0, 1, component, row, rows, 1), columns)
                             b_tile = widen(gather(b_now, 0, 1, component, row, rows, 1), columns)

@@ -169,6 +169,21 @@ def gather(
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Ask for the cache line of array[start], which need not exist."""
+    byte = ir.IntType(8)
+    kind = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), _I32, _I32, _I32])
+    reading, all_levels, data = _I32(0), _I32(3), _I32(1)
+
+    def emit(*call: Any) -> None:
+        memory = _Memory(*call)
+        hint = memory.builder.module.declare_intrinsic("llvm.prefetch", [byte.as_pointer()], kind)
+        memory.builder.call(hint, [memory.pointer(0, byte), reading, all_levels, data])
+
+    return types.void(array, start), emit
+
+
+@intrinsic
 def larger(_: Any, left: Any, right: Any) -> Any:
     """Lane by lane, for tiles without NaN."""
 
