@@ -13,14 +13,12 @@ import json
 import statistics
 import tempfile
 import time
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from common import geometric, launch, round_seconds, run, verdict
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
-from speed_graphs import source_of
+from speed_graphs import export, source_of
 
 HERE = Path(__file__).parent
 GAP = 1e-4  # of the iterate that all must reproduce
@@ -37,31 +35,6 @@ GRAPHS = {
 }
 
 
-def peers_problem(folder, ranks):
-    """I − W in the peers' best order, built from the links alone, with the parts' sizes."""
-    pieces = [np.load(folder / f"rank{rank}.npz") for rank in range(ranks)]
-    ids, tails, heads, start, ours = (
-        np.concatenate([piece[name] for piece in pieces])
-        for name in ("ids", "tails", "heads", "start", "iterate")
-    )
-    place = np.zeros(ids.max() + 1, np.int32)
-    place[ids] = np.arange(len(ids))
-    tails, heads = place[tails], place[heads]
-    degree = np.bincount(tails, minlength=len(ids))
-    links = sparse.csr_array((1 / (1 + np.maximum(degree[tails], degree[heads])), (tails, heads)))
-    cuts = np.cumsum([0, *(len(piece["ids"]) for piece in pieces)])
-    order = np.concatenate(
-        [
-            low + reverse_cuthill_mckee(links[low:high, low:high], True)
-            for low, high in pairwise(cuts)
-        ]
-    )
-    matrix = (sparse.diags_array(links.sum(axis=1)) - links).tocsr()[order][:, order]
-    matrix.sort_indices()
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    return matrix, cuts, start[order], ours[order]
-
-
 def scipy_loop(matrix, start, low, rounds):
     """The loop that a user would write. Returns its iterate and its seconds a round."""
     step, inverse_sigma = 2 / (1 + GAP - low), (1 - GAP - low) / (1 + GAP - low)
@@ -75,17 +48,7 @@ def scipy_loop(matrix, start, low, rounds):
 
 
 def measure(source, ranks, arguments, folder):
-    facts = json.loads(launch(ranks, HERE / "speed_export.py", source, folder, GAP)[0])
-    matrix, cuts, start, iterate = peers_problem(folder, ranks)
-    np.savez(
-        folder / "peer.npz",
-        indptr=matrix.indptr,
-        indices=matrix.indices,
-        data=matrix.data,
-        cuts=cuts,
-        start=start,
-        iterate=iterate,
-    )
+    facts, matrix, start, iterate = export(source, ranks, folder, GAP, "random")
     times = {"mpicons": [], "aij": [], "sell": [], "scipy": []}
     for _ in range(arguments.repeats):
         report = run(ranks, source, "--component", "largest", "--max-rounds", arguments.rounds)
@@ -116,7 +79,14 @@ def main():
     )
     parser.add_argument("--petsc", help="a Python that has petsc4py, with its mpiexec beside it")
     parser.add_argument("--mesh", help="a mesh file, such as 4elt.graph from the METIS sources")
-    parser.add_argument("--only", nargs="+", choices=GRAPHS, default=list(GRAPHS))
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        metavar="GRAPH[:RANKS]",
+        choices=[name + ranks for name in GRAPHS for ranks in ("", ":1", ":2")],
+        default=list(GRAPHS),
+        help=", ".join(GRAPHS),
+    )
     parser.add_argument("--ranks", nargs="+", type=int, default=[1, 2])
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--rounds", type=int, default=1000, help="the cap on each run of mpicons")
@@ -126,11 +96,12 @@ def main():
     print("speed, over the measured bandwidth; cache blocking takes it past 100%.\n")
     print("graph          ranks  mpicons   PETSc   SciPy  x PETSc  x SciPy  bandwidth  (PETSc)")
     found = {}
-    for name in arguments.only:
+    for name, _, count in (row.partition(":") for row in arguments.only):
+        counts = [int(count)] if count else arguments.ranks
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             source = source_of(GRAPHS[name][0] or arguments.mesh)
-            for ranks in arguments.ranks if source else ():
+            for ranks in counts if source else ():
                 median, nodes, at_bandwidth = measure(source, ranks, arguments, folder)
                 ours, petsc, loop = median["mpicons"], median["petsc"], median["scipy"]
                 found[name, ranks] = median

@@ -22,10 +22,10 @@ def bandwidth(comm):
     return 3 * a.nbytes * comm.size / best
 
 
-source, folder, gap = sys.argv[1:]
+source, folder, gap, values = sys.argv[1:]
 world = MPI.COMM_WORLD
 with InternalNetwork(source, component="largest") as net:
-    low, start = float(net.weights.low[0]), net.scatter("random")
+    low, start = float(net.weights.low[0]), net.scatter(values)
     block, rounds = net.graph.block, int(np.clip(5e7 / net.n_nodes, 40, 1000))
     np.savez(
         f"{folder}/rank{world.rank}.npz",
