@@ -77,6 +77,7 @@ def pbs_job(tmp_path):
     return submit
 
 
+@pytest.mark.parallel
 def test_the_pbs_script_stops_for_the_walltime_and_resumes(tmp_path, pbs_job):
     missing = pbs_job(2, "01:00:00")
     assert missing.returncode == 2 and "mpicons.args" in missing.stderr
