@@ -90,7 +90,7 @@ def chebyshev_coefficients(
 
 _LOG_SERIES = tuple(1 / odd for odd in range(21, 0, -2))
 _EXP_ORDERS = tuple(map(float, range(13, 0, -1)))
-_asked_again = lru_cache(maxsize=8)  # within one check
+_asked_again = lru_cache(maxsize=8, typed=True)  # within one check
 
 
 def log(x: float) -> float:
@@ -106,6 +106,7 @@ def log(x: float) -> float:
     return 2 * ratio * series + exponent * 0.6931471805599453
 
 
+@_asked_again
 def exp(x: float) -> float:
     """eˣ from the basic operations alone, held at e⁷⁰⁰ above that."""
     x = max(-700.0, min(x, 700.0))
@@ -130,7 +131,6 @@ def tanh(x: float) -> float:
     return 2 / (1 + exp(-2 * x)) - 1
 
 
-@_asked_again
 def sinh(x: float) -> float:
     return (exp(x) - exp(-x)) / 2
 

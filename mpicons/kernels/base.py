@@ -1,7 +1,7 @@
 """What every kernel offers: the state of k columns on one block, and rounds on that state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -39,10 +39,11 @@ class Batch(NamedTuple):
     delivered: Flags
     """(rounds, entries): whether each neighbour's message arrives. Empty if they all do."""
 
-    def cut(self, rounds: int) -> Iterator["Batch"]:
-        for first in range(0, len(self.a), rounds):
-            some = slice(first, first + rounds)
-            yield Batch(self.a[some], self.b[some], self.delivered[some])
+    def cut(self, rounds: int) -> list["Batch"]:
+        if len(self.a) <= rounds:
+            return [self]
+        spans = (slice(first, first + rounds) for first in range(0, len(self.a), rounds))
+        return [Batch(self.a[some], self.b[some], self.delivered[some]) for some in spans]
 
 
 class Kernel(ABC):

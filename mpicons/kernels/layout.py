@@ -53,7 +53,8 @@ class Layout(NamedTuple):
         lane[ragged] = self.far[self.slices[index[ragged], PLACE] + lane[ragged]]
         stride = np.where(ragged, 1, LANES)
         first = self.slices[index, SLOT] + lane - indptr[:-1] * stride
-        return np.repeat(first, degree) + np.arange(indptr[-1]) * np.repeat(stride, degree)
+        slots = np.repeat(first, degree) + np.arange(indptr[-1]) * np.repeat(stride, degree)
+        return slots.astype(np.int32) if self.n_slots < 2**31 else slots
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:

@@ -34,7 +34,7 @@ class Order:
         self.entries: Ints | None = None
         """In each slot, if sliced. Padding passes for entry 0."""
         if layout:
-            self.entries = np.zeros(self.n_slots, np.int64)
+            self.entries = np.zeros_like(self.slots, shape=self.n_slots)
             self.entries[self.slots] = np.arange(len(block.columns))
         self.component = np.zeros(0, np.int32)
         """Of each row up to the ghosts, if there are several."""

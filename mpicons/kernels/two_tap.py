@@ -73,6 +73,11 @@ class TwoTapNumpy(TwoTapState):
         self._sums = RowSums(block, columns)
         self._neighbors = block.columns.astype(np.intp)
         self._weights = matrix.weights[:, None]
+        self._part = 0 if block.component is None else block.component[:, None]
+        self._views = [
+            (taps[now], taps[now, block.n_owned :], self._owned[now], self._owned[1 - now])
+            for now in range(2)
+        ]
 
     def extremes(self) -> Floats:
         if self.columns > 1 or self._component is not None:
@@ -81,18 +86,18 @@ class TwoTapNumpy(TwoTapState):
         return np.array([[x[x.argmax()], -x[x.argmin()]]])
 
     def pack(self, messages: Floats) -> None:
-        self._taps[self._now].take(self._send_rows, axis=0, out=messages, mode="clip")
+        self._views[self._now][0].take(self._send_rows, 0, messages, "clip")
 
     def finish(self, step: int, ghosts: Floats, batch: Batch) -> None:
-        local, x, other = self._taps[self._now], self._owned[self._now], self._owned[1 - self._now]
-        local[len(x) :] = ghosts
-        terms = local.take(self._neighbors, axis=0)
-        terms -= x.take(self._sums.rows, axis=0)
+        local, own_ghosts, x, other = self._views[self._now]
+        own_ghosts[...] = ghosts
+        terms = local.take(self._neighbors, 0)
+        terms -= x.take(self._sums.rows, 0)
         terms *= self._weights
         change = self._sums(terms)
-        change *= self._by_row(batch.b[step, :, None])
-        np.subtract(x, other, out=other)
-        other *= self._by_row(batch.a[step, :, None])
+        change *= batch.b[step, self._part]
+        np.subtract(x, other, other)
+        other *= batch.a[step, self._part]
         other += change
         other += x
         self._now = 1 - self._now

@@ -34,7 +34,7 @@ class Check(NamedTuple):
 
     def widest(self, unit: Floats) -> float:
         """The largest spread of an unfinished column, in that unit."""
-        ratios = self.spread[self.unfinished] / unit[self.unfinished]
+        ratios = (self.spread / unit)[self.unfinished]
         return float(ratios[ratios.argmax()])  # on a few numbers, far quicker than `max`
 
     def rounds_until(self, wait: float) -> int:

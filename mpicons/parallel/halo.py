@@ -147,8 +147,8 @@ class Halo:
         for _ in range(self._diameter):
             channel.begin()
             channel.end()
-            for heard in channel.incoming:
-                np.maximum(best, heard, out=best)
+            for neighbor in range(len(self._flood_ranks)):
+                np.maximum(best, channel.incoming[neighbor], out=best)
         self.messages += self._diameter * self._flood_links
         self.bytes += self._diameter * self._flood_links * mine.size * 8
         return best.reshape(mine.shape).copy()

@@ -61,7 +61,7 @@ def shake_hands(graph: DistributedGraph, request: Request) -> Request:
     mark = 0
     if graph.workers.size > 1:
         shape = request.values.shape[:-2], request.values.shape[-1], request.weights is None
-        options = replace(request.options, method=request.method.name)
+        options = vars(request.options) | {"method": request.method.name}
         mark = zlib.crc32(repr((request.aggregate, options, shape)).encode())
     monitors = request.monitors
     mine = bool(monitors.callback), bool(monitors.observer), request.rounded_input, request.has_gaps
@@ -73,6 +73,8 @@ def shake_hands(graph: DistributedGraph, request: Request) -> Request:
             "The ranks made different calls, or gave different options or numbers of columns. "
             "Make the same call on every rank."
         )
+    if not any(flags):
+        return request
     any_callback, any_observer, rounded_input, has_gaps = map(bool, flags)
     monitors = replace(monitors, any_callback=any_callback, any_observer=any_observer)
     return replace(request, monitors=monitors, rounded_input=rounded_input, has_gaps=has_gaps)

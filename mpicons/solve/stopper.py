@@ -10,10 +10,19 @@ from mpicons.options import Options
 from mpicons.rounds.task import Reason
 from mpicons.solve.certificate import Verdict
 
+_RUNNING = np.array(Reason.RUNNING)  # NumPy is slow to take in an enum
+
 
 def limits_of(options: Options) -> list[Any]:
     """As JSON holds them."""
     return [options.tol, np.array(options.atol).tolist(), options.max_rounds]
+
+
+def _widest(verdict: Verdict, unit: Floats) -> Floats:
+    """For each component, the largest spread that is not spent, in that unit."""
+    ratios = verdict.spread / unit
+    ratios[verdict.spent] = 0.0
+    return ratios.max(axis=1) if ratios.shape[1] > 1 else ratios[:, 0]
 
 
 @dataclass
@@ -46,7 +55,7 @@ class Stopper:
 
     @property
     def running(self) -> Flags:
-        return self.state.reasons == int(Reason.RUNNING)  # NumPy is slow to take in an enum
+        return self.state.reasons == _RUNNING
 
     def judge(self, verdict: Verdict, due: Flags, now: int, lag: int) -> None:
         """Give a reason to each component that is due and should stop."""
@@ -55,14 +64,14 @@ class Stopper:
         if self._options.rounds is not None:
             state.reasons[due] = Reason.FIXED_ROUNDS if late else Reason.RUNNING
             return
-        excess = level = np.where(verdict.spent, 0.0, verdict.spread / verdict.wanted).max(axis=1)
+        excess = level = _widest(verdict, verdict.wanted)
         self.remaining = max(1.0, float(excess[excess.argmax()]))
         if verdict.unit is not verdict.wanted:
-            level = np.where(verdict.spent, 0.0, verdict.spread / verdict.unit).max(axis=1)
+            level = _widest(verdict, verdict.unit)
         better = due & (level < 0.99 * state.best)
         state.best[better] = level[better]
         state.best_at[better] = now
-        state.reasons[due] = int(Reason.MAX_ROUNDS if late else Reason.RUNNING)
+        state.reasons[due] = Reason.MAX_ROUNDS if late else _RUNNING
         if some(stalled := now - state.best_at > self._patience):
             state.reasons[due & stalled] = Reason.STALLED
         if some(verdict.spent):
