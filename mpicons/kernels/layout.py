@@ -214,6 +214,8 @@ def lay_out(block: Block, weights: Floats) -> Layout:
     # A first search finds a far end to start from, and lines the boundary up along itself.
     scout = _breadth_first(*rows, np.zeros(0, np.int32), np.arange(n, dtype=np.int32))
     boundary = scout[distinct(_inverse(scout)[block.send_rows])]
+    if len(boundary) > max(n // 8, 2**15):  # no line, as in a small world: keep the messages' order
+        boundary.sort()
     order = _breadth_first(*rows, boundary, scout[::-1].copy())
 
     bands = np.zeros(n // MIN_BAND + 2, np.int64)

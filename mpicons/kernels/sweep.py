@@ -36,6 +36,9 @@ def _pull(
             total = total + widen(load(weights, weight + item, 1, rows, 1), columns) * (other - own)
     elif kind == FAR:
         for item in range(0, steps * LANES, LANES):
+            ahead = min(place + steps * LANES + lane + item, len(far) - rows)
+            for one in range(rows):  # the same step of the next slice, if that is like this one
+                prefetch(x, origin + (LANES + far[_at(ahead + one)]) * width)
             other = gather(x, origin, width, far, place + lane + item, rows, columns)
             total = total + widen(load(weights, weight + item, 1, rows, 1), columns) * (other - own)
     else:
