@@ -35,6 +35,7 @@ def measure(source, arguments, folder):
     facts, matrix, start, _ = export(source, ranks, folder, 0.1, arguments.values)
     given = source, "--component", "largest", "--values", arguments.values, "--tol", TOL
     for name, words in OURS.items():
+        run(ranks, *given, *words, "--max-rounds", 1)  # so that Numba's cache is warm
         report = run(ranks, *given, *words, "--out", folder / "values.npy")
         error = np.nanmax(abs(np.load(folder / "values.npy") - start.mean())) / np.ptp(start)
         seconds = report["seconds"]
@@ -51,7 +52,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("graphs", nargs="*", default=["grid:500x500", geometric(100_000)])
+    parser.add_argument("graphs", nargs="*", default=["grid:500x500", geometric(30_000)])
     parser.add_argument("--petsc", required=True, help="a Python that has petsc4py")
     parser.add_argument("--ranks", type=int, default=1)
     parser.add_argument("--values", default="random", help="a named start")
