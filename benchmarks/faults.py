@@ -84,19 +84,23 @@ def bits(files):
 
 
 def clock(_):
-    def round_seconds(**options):
+    """The first pair of runs lays out the links, and is left out."""
+
+    def round_seconds(net):
         try:
-            result = net.average(values, max_rounds=500, **options)
+            result = net.average(net.scatter("slope"))
         except mpicons.NotConverged as missed:
             result = missed.result
         return result.seconds["rounds"] / result.rounds
 
-    with mpicons.Network("grid:500x500", method="auto") as net:
-        values = net.scatter("slope")
-        for faults in ({"packet_loss": 0.3}, {"link_failure": 0.3}, {"delay": 3}, {"sleep": 0.1}):
-            pairs = [(round_seconds(), round_seconds(on_fault="wait", **faults)) for _ in range(4)]
-            extra = statistics.median(both / perfect - 1 for perfect, both in pairs[1:])
-            verdict(f"the clock over a perfect round, grid:500x500, {faults}", extra, most=10)
+    for faults in ({"packet_loss": 0.3}, {"link_failure": 0.3}, {"delay": 3}, {"sleep": 0.1}):
+        with (
+            mpicons.Network("grid:500x500", max_rounds=500) as perfect,
+            mpicons.Network("grid:500x500", max_rounds=500, on_fault="wait", **faults) as waiting,
+        ):
+            ratios = [round_seconds(waiting) / round_seconds(perfect) for _ in range(6)]
+        what = f"the clock alone over a perfect round, grid:500x500, {faults}"
+        verdict(what, statistics.median(ratios[1:]) - 1, most=10)
 
 
 if __name__ == "__main__":

@@ -87,6 +87,15 @@ def test_real_nodes_sum_up_a_tree_in_the_same_slots(faults):
     assert abs(result.values - 9.5).max() <= result.bound
 
 
+def test_the_compiled_clock_takes_rates_by_link(monkeypatch):
+    graph, found = nx.barabasi_albert_graph(300, 2, seed=0), []
+    nx.set_edge_attributes(graph, {edge: sum(edge) % 7 / 8 for edge in graph.edges}, "loss")
+    for kernel in ("numpy", "numba"):
+        monkeypatch.setenv("MPICONS_KERNEL", kernel)
+        found.append(mpicons.average(graph, "random", packet_loss="loss", rounds=9, **TWO_TAP))
+    assert (found[0].slots, found[0].radio) == (found[1].slots, found[1].radio)
+
+
 def test_the_draws_behave_like_independent_ones():
     class FreshLuck(radio_nodes.Air):
         def draw(self, *which):

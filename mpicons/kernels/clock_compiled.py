@@ -22,6 +22,7 @@ from mpicons.kernels.clock import (
 from mpicons.kernels.jit import compiled, inline
 
 GROUP = 128  # nodes whose links try in lockstep, which the compiler turns into vectors
+_TRIES_AT_ONCE = 2
 _LOST = 2**30
 _word, _at = np.uint32, np.uint64
 
@@ -34,35 +35,39 @@ def _draw(offset: Any, mask: Any, slot: Any) -> Any:
 
 
 @inline
-def _strikes(streams: Array, kind: int, entry: Any, slot: Any) -> Any:
+def _strikes(given: Any, kind: int, entry: Any, slot: Any) -> Any:
+    streams, by_link, thresholds = given
     draw = _draw(streams[kind, OFFSET, entry], streams[kind, MASK, entry], slot)
-    return draw < streams[kind, THRESHOLD, entry]
+    return draw < (streams[kind, THRESHOLD, entry] if by_link else thresholds[kind])
 
 
 @inline
-def _lateness(streams: Array, active: Any, delay: int, entry: Any, slot: Any) -> Any:
+def _lateness(given: Any, active: Any, delay: int, entry: Any, slot: Any) -> Any:
     """The delay of what is sent in this slot, or `_LOST`."""
-    late, failed = _word(0), False
+    streams, late, failed = given[0], _word(0), False
     if active[DELAY]:
         draw = _draw(streams[DELAY, OFFSET, entry], streams[DELAY, MASK, entry], slot)
         late = _word(_at(draw) * _at(_word(delay + 1)) >> _at(32))
     if active[LOSS]:
-        failed |= _strikes(streams, LOSS, entry, slot)
+        failed |= _strikes(given, LOSS, entry, slot)
     if active[OUTAGE]:
-        failed |= _strikes(streams, OUTAGE, entry, slot)
+        failed |= _strikes(given, OUTAGE, entry, slot)
     if active[SENDER_ASLEEP]:
-        failed |= _strikes(streams, SENDER_ASLEEP, entry, slot)
-        failed |= _strikes(streams, RECEIVER_ASLEEP, entry, _word(slot) + late)
+        failed |= _strikes(given, SENDER_ASLEEP, entry, slot)
+        failed |= _strikes(given, RECEIVER_ASLEEP, entry, _word(slot) + late)
     return _word(_LOST) if failed else late
 
 
 @cache
-def _ticker(active: tuple[bool, ...]) -> Any:
+def _ticker(active: tuple[bool, ...], by_link: bool) -> Any:
+    """Unless the rates go `by_link`, one threshold for each stream spares the memory bus."""
+
     def tick(
         nodes: Array,
         steps: Array,
         senders: Array,
         streams: Array,
+        thresholds: Any,
         delay: int,
         scratch: Array,
         now: Ints,
@@ -70,6 +75,7 @@ def _ticker(active: tuple[bool, ...]) -> Any:
     ) -> None:
         """Neighbours' clocks are close, so their low 32 bits are enough."""
         own, behind, since, wait = scratch[0], scratch[1], scratch[2], scratch[3]
+        given = streams, by_link, thresholds
         for group in range(0, len(nodes), GROUP):
             members = nodes[group : group + GROUP]
             for lane in range(len(members)):
@@ -86,19 +92,20 @@ def _ticker(active: tuple[bool, ...]) -> Any:
                 while longest > turn:  # a later try may still overtake
                     longest = np.int32(0)
                     for lane in range(lanes):
-                        slot = since[lane] + turn
-                        late = _lateness(streams, active, delay, _at(first + lane), slot)
-                        wait[lane] = least = min(wait[lane], np.int32(turn + late))
-                        longest = max(longest, least)
-                    turn = np.int32(turn + 1)
+                        least, entry = wait[lane], _at(first + lane)
+                        for more in range(_TRIES_AT_ONCE):
+                            late = _lateness(given, active, delay, entry, since[lane] + turn + more)
+                            least = min(least, np.int32(turn + more + late))
+                        wait[lane], longest = least, max(longest, least)
+                    turn = np.int32(turn + _TRIES_AT_ONCE)
                 for lane in range(lanes):
                     behind[lane] = max(behind[lane], np.int32(since[lane] - own[lane] + wait[lane]))
             for lane in range(len(members)):
                 after[_word(members[lane])] = now[_word(members[lane])] + behind[lane] + 1
 
     return compiled(
-        "void(int32[::1], int64[::1], int32[::1], uint32[:, :, ::1], int64, int32[:, ::1],"
-        " int64[::1], int64[::1])"
+        "void(int32[::1], int64[::1], int32[::1], uint32[:, :, ::1], UniTuple(uint32, 5), int64,"
+        " int32[:, ::1], int64[::1], int64[::1])"
     )(tick)
 
 
@@ -121,8 +128,11 @@ class CompiledClock:
         streams = np.zeros((*hazards.streams.shape[:2], len(senders)), np.uint32)
         for kind in np.flatnonzero(hazards.active):
             streams[kind][:, stored_at] = hazards.streams[kind][:, entries]
-        layout = nodes.astype(np.int32), starts[first_steps], senders, streams, hazards.delay
-        self.tick = partial(_ticker(hazards.active), *layout, np.empty((4, GROUP), np.int32))
+        thresholds = hazards.streams[:, THRESHOLD].max(axis=1, initial=0)
+        by_link = bool((hazards.streams[:, THRESHOLD] != thresholds[:, None]).any())
+        layout = nodes.astype(np.int32), starts[first_steps], senders
+        draws = streams, tuple(thresholds), hazards.delay, np.empty((4, GROUP), np.int32)
+        self.tick = partial(_ticker(hazards.active, by_link), *layout, *draws)
         """See `Radios.tick`."""
 
 
