@@ -89,3 +89,29 @@ def test_a_stop_is_heard_during_the_search_and_the_floods(call, options, tmp_pat
     assert len(searching) >= (3 * whole.diameter_bound // 2 + 1) // 5
     assert call == "track" or all(stop.bound >= 169 for stop in searching)
     assert (result.rounds, result.values.tobytes()) == (whole.rounds, whole.values.tobytes())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "two-tap", "power_rounds": 40, "normalize_every": 2},
+        {"rounds": 5},
+        {"weights": "funnel"},
+        {"link_failure": 0.2},
+        {"packet_loss": 0.2},
+        {"bits": 8},
+    ],
+    ids=str,
+)
+def test_the_kernel_may_be_compiled_in_the_middle_of_any_flood(options, monkeypatch):
+    def outcome(work):
+        monkeypatch.setattr("mpicons.rounds.mixer.BREAK_EVEN", work)
+        series = np.sin(np.arange(16.0)).reshape(2, 8)
+        with Network("chain:8", agreement="node", tol=1e-3, **options) as net:
+            result = net.track(series)
+            return result.values.tobytes(), result.rounds, result.radio, net._solver._mixer.compiled
+
+    *never, compiled = outcome(np.inf)
+    assert not compiled
+    for share in np.linspace(0.02, 0.9, 12):  # each round counts as over 1,000 entries of work
+        assert outcome(1000 * share * never[1]) == (*never, True)

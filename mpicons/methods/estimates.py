@@ -97,8 +97,8 @@ class Estimate(Task):
 
         Dividing by the largest |v| alone would let a constant, left by rounding, take over.
         """
-        kernel = self._mixer.kernel
-        high, low = split_signs(self._agreement.now(kernel))
+        high, low = split_signs(self._agreement.now(self._mixer.kernel))
+        kernel = self._mixer.kernel  # a long flood may have brought in the compiled one
         usable = np.isfinite(high - low)
         spread, exponent = np.frexp(np.where(usable, high - low, 0.0))
         kernel.shift(np.where(usable, low + (high - low) / 2, 0.0))
