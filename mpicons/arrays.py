@@ -18,6 +18,13 @@ def some(flags: Flags) -> bool:
     return b"\1" in flags.tobytes()
 
 
+def read_only(array: Array) -> Array:
+    """A view that is safe to hand to users."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 def offsets(counts: Array) -> Ints:
     """Where each of consecutive runs of these lengths starts, and where the last ends."""
     starts = np.zeros(len(counts) + 1, np.int64)

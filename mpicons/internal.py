@@ -8,10 +8,8 @@ from mpicons.distribute.weights import Weights, weigh
 from mpicons.network import Network
 from mpicons.options import Options
 from mpicons.results import Result, result_of
-from mpicons.solve.calls import call_options, shared_errors
 from mpicons.solve.driver import Monitors
 from mpicons.solve.outcome import Findings
-from mpicons.solve.requests import request_for
 from mpicons.solve.solver import Solver
 from mpicons.statistics import Callback
 
@@ -58,12 +56,9 @@ class InternalNetwork(Network):
         **keywords: Any,
     ) -> tuple[Result, Findings]:
         """Neighbor-collective. Some steps of a series, with no warning or error about their end."""
-        graph = self._graph
-        with shared_errors(graph):
-            options, monitors = call_options(self._defaults, keywords), Monitors(callback)
-            request = request_for(graph, aggregate, options, series, weight_by, monitors, True)
+        request = self._request(aggregate, series, weight_by, keywords, Monitors(callback), True)
         outcome = self._solve(request, {})
-        return result_of(request, outcome, graph, self._labels), outcome.findings
+        return result_of(request, outcome, self._graph, self._labels), outcome.findings
 
 
 class MeasuredNetwork(InternalNetwork):

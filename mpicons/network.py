@@ -12,7 +12,7 @@ import numpy as np
 from mpicons.aggregates import choose_aggregate
 from mpicons.aggregates.base import Aggregate, Answer
 from mpicons.aggregates.mean import Mean
-from mpicons.arrays import Array, Floats
+from mpicons.arrays import Array, Floats, read_only
 from mpicons.distribute import values as forms
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.labelled import column_names
@@ -65,9 +65,7 @@ def warn_of_answer(answer: Answer | None, tracking: bool, uninformative_steps: l
 
 
 def _labels_of(graph: DistributedGraph) -> Array:
-    labels = forms.to_caller(graph, graph.labels).view()
-    labels.flags.writeable = False
-    return labels
+    return read_only(forms.to_caller(graph, graph.labels))
 
 
 class Network(MixingOperations, Statistics):
@@ -274,7 +272,7 @@ class Network(MixingOperations, Statistics):
         solver.take_over(self._solver)
         self._mix_anew(graph, weights)
         self._solver, self._roster, self._labels = solver, after, _labels_of(graph)
-        update.release(old)
+        old.release()
         self._set_up_seconds += time.perf_counter() - began
 
     @lists_keywords
@@ -393,14 +391,8 @@ class Network(MixingOperations, Statistics):
         observer: Observer | None = None,
         tracking: bool = False,
     ) -> Result:
-        """`choose` may be a function, whose errors then reach all the ranks."""
-        self._require_open()
-        graph = self._graph
-        with shared_errors(graph):
-            aggregate = choose if isinstance(choose, Aggregate) else choose()
-            options = call_options(self._defaults, keywords)
-            monitors = Monitors(callback, observer)
-            request = request_for(graph, aggregate, options, values, weight_by, monitors, tracking)
+        graph, monitors = self._graph, Monitors(callback, observer)
+        request = self._request(choose, values, weight_by, keywords, monitors, tracking)
         outcome = self._solve(request, keywords)
         if graph.team.rank == 0:
             warn_of_answer(outcome.answer, tracking, outcome.findings.uninformative_steps)
@@ -410,6 +402,23 @@ class Network(MixingOperations, Statistics):
         if result.reason not in ("converged", "fixed-rounds"):
             raise NotConverged(result)
         return result
+
+    def _request(
+        self,
+        choose: Aggregate | Callable[[], Aggregate],
+        values: Any,
+        weight_by: Any,
+        keywords: Mapping[str, Any],
+        monitors: Monitors,
+        tracking: bool,
+    ) -> Request:
+        """`choose` may be a function, whose errors then reach all the ranks."""
+        self._require_open()
+        graph = self._graph
+        with shared_errors(graph):
+            aggregate = choose if isinstance(choose, Aggregate) else choose()
+            options = call_options(self._defaults, keywords)
+            return request_for(graph, aggregate, options, values, weight_by, monitors, tracking)
 
     def _solve(self, request: Request, keywords: Mapping[str, Any]) -> Outcome:
         assert self._solver is not None

@@ -37,6 +37,13 @@ def mix(words: Array) -> Array:
     return z
 
 
+def link_ids(tails: Array, heads: Array, *, two_way: bool = False) -> Array:
+    """A uint64 for each link, from the ids of its ends; if `two_way`, the same from either end."""
+    if two_way:
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+    return mix(tails) + heads.astype(np.uint64)
+
+
 def draw(seed: int, purpose: Purpose, ids: Array, column: int = 0) -> Array:
     """One uint64 for each id."""
     key = mix(mix(np.array([seed], np.uint64)) + np.uint64(purpose + (column << 8)))

@@ -6,7 +6,7 @@ out of the library.
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 
 _on_command_line = ContextVar("on_command_line", default=False)
@@ -77,3 +77,19 @@ def respelt(message: str) -> str:
         pieces.append(text)
         done = found.end() + used
     return "".join([*pieces, message[done:]])
+
+
+def printable(text: str) -> str:
+    """One line, in which control characters are shown and not obeyed. A newline is one of them."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The lines of a table, with the first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return [
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+        for first, *rest in rows
+    ]

@@ -8,13 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from mpicons.cli import streams
-
-
-def printable(text: str) -> str:
-    """One line, in which control characters are shown and not obeyed. A newline is one of them."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+from mpicons.wording import in_columns, printable
 
 
 def _finite(item: Any) -> Any:
@@ -66,12 +60,8 @@ class Console:
         self._print(f"{name:<9} {text}".rstrip(" ") for name, text in lines)
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
-        """The first column to the left, and the others to the right."""
-        shown = [[printable(cell) for cell in row] for row in rows]
-        widths = [max(map(len, column)) for column in zip(*shown)]
-        for first, *rest in shown:
-            cells = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
-            self.say("  ".join(cells).rstrip())
+        for line in in_columns([[printable(cell) for cell in row] for row in rows]):
+            self.say(line)
 
 
 def _show_warning(text: str) -> None:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from mpicons.arrays import Floats, Ints, find
-from mpicons.cli.console import printable
 from mpicons.cli.readings import Table
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.io.figure import drawable, figure, powers_of_ten
 from mpicons.rounds.task import Progress
 from mpicons.seeded import mix
+from mpicons.wording import printable
 
 MOST_NODES, MOST_EDGES = 40_000, 40_000  # a sample of the nodes, and no edges, above these
 LONGEST_CAPTION = 48

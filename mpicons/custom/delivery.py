@@ -34,7 +34,7 @@ class Delivery:
         self._sleep, self.delay = options.sleep or 0.0, options.delay or 0
         here, there = graph.block.link_ends()
         self._sleepers = seeded.draw(seed, seeded.Purpose.RADIO, here, _SLEEP)
-        link = seeded.mix(here) + there.astype(np.uint64)
+        link = seeded.link_ids(here, there)
         self._laggards = seeded.draw(seed, seeded.Purpose.RADIO, link, _DELAY)
         self._clock = 0
         self.awake: Flags | None = None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mpicons import seeded
-from mpicons.arrays import Array, Flags, Floats, Ints
+from mpicons.arrays import Array, Flags, Floats, Ints, read_only
 from mpicons.custom.delivery import unit_draws
 from mpicons.custom.lockstep import Lockstep
 from mpicons.custom.radio import Heard, Radio
@@ -17,12 +17,6 @@ from mpicons.mixing.bundles import Bundle, bundled
 from mpicons.mixing.operations import by_entry
 
 _DRAWS_OF_START = 2**32  # they are numbered apart from those of the first round
-
-
-def _read_only(array: Array) -> Array:
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 class Nodes:
@@ -56,35 +50,35 @@ class Nodes:
     @cached_property
     def labels(self) -> Array:
         """The node of each row."""
-        return _read_only(self._wiring.graph.labels)
+        return read_only(self._wiring.graph.labels)
 
     @cached_property
     def degrees(self) -> Ints:
-        return _read_only(np.diff(self._block.indptr))
+        return read_only(np.diff(self._block.indptr))
 
     @cached_property
     def links(self) -> Array:
         """(entries, 2) labels, own node first: `degrees` entries for each node in turn."""
         local = np.concatenate([self.labels, self._wiring.ghost_labels])
         ends = self._wiring.stencil.rows, self._block.columns
-        return _read_only(np.stack([local[end] for end in ends], axis=1))
+        return read_only(np.stack([local[end] for end in ends], axis=1))
 
     @cached_property
     def link_weights(self) -> Floats:
         """W[own node, neighbour] for each entry of `links`."""
-        return _read_only(self._weights.matrix.weights)
+        return read_only(self._weights.matrix.weights)
 
     @cached_property
     def gap(self) -> Floats:
         """1 − λ₂, for a method that `needs_gap`: a column that broadcasts against x."""
         if self._gaps is None:
             raise InputError("nodes.gap is not known. Set `needs_gap = True` in the class.")
-        return _read_only(self._block.at_nodes(self._gaps[:, None]))
+        return read_only(self._block.at_nodes(self._gaps[:, None]))
 
     @cached_property
     def lowest(self) -> Floats:
         """A number in [−1, 0] under every eigenvalue of W, shaped like `gap`."""
-        return _read_only(self._block.at_nodes(self._weights.low[:, None]))
+        return read_only(self._block.at_nodes(self._weights.low[:, None]))
 
     @property
     def arrived(self) -> Flags:
@@ -158,8 +152,7 @@ class Nodes:
 
     @cached_property
     def _link_keys(self) -> Array:
-        ends = self._block.link_ends()
-        link = seeded.mix(np.minimum(*ends)) + np.maximum(*ends).astype(np.uint64)
+        link = seeded.link_ids(*self._block.link_ends(), two_way=True)
         return seeded.draw(self._seed, seeded.Purpose.LINK_DRAWS, link)
 
     def _draw(self, purpose: seeded.Purpose, keys: Array) -> Floats:

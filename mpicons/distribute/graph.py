@@ -100,9 +100,13 @@ class DistributedGraph:
             whole = joined[np.argsort(ids)]
         return self.team.broadcast(whole)
 
-    def close(self) -> None:
+    def release(self) -> None:
+        """Collective. Close all but the team, which an updated graph goes on with."""
         self.halo.close()
         self.workers.close()
+
+    def close(self) -> None:
+        self.release()
         self.team.close()
 
 

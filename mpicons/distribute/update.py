@@ -83,11 +83,5 @@ def updated(
     try:
         return graph, weigh(graph, rule, rule)
     except InputError:
-        release(graph)
+        graph.release()
         raise
-
-
-def release(graph: DistributedGraph) -> None:
-    """Collective. Close a graph, but not its team."""
-    graph.halo.close()
-    graph.workers.close()

@@ -12,6 +12,7 @@ import numpy as np
 from mpicons.arrays import Floats
 from mpicons.errors import InputError
 from mpicons.io.atomic import replacing, require_writable
+from mpicons.wording import printable
 
 ENDINGS = (".png", ".pdf", ".svg")
 PRINT_DPI = 200
@@ -49,8 +50,7 @@ def check_figure_file(path: Path) -> None:
 
 def caption(text: str, longest: int) -> str:
     """A user's text as one short line that is valid in every format."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-    half = (longest - 1) // 2
+    text, half = printable(text), (longest - 1) // 2
     return text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
 
 

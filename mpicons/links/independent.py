@@ -24,10 +24,7 @@ def _draws(keys: Array, thresholds: Array, first_round: int, rounds: int, compil
 class _Independent(LinkModel):
     @cached_property
     def _keys(self) -> Array:
-        here, there = self.block.link_ends()
-        if self.fault is Fault.LINK_DOWN:
-            here, there = np.minimum(here, there), np.maximum(here, there)
-        link = seeded.mix(here) + there.astype(np.uint64)
+        link = seeded.link_ids(*self.block.link_ends(), two_way=self.fault is Fault.LINK_DOWN)
         return seeded.draw(self.seed, seeded.Purpose.FAULTS, link)
 
     @cached_property

@@ -55,20 +55,19 @@ class Radios:
         return self._stream(clock.SENDER_ASLEEP, ids, self._sleep)
 
     def _hazards(self, receivers: Ints, senders: Ints, loss: Floats | float) -> clock.Hazards:
-        def link(one: Ints, other: Ints) -> Array:
-            return seeded.mix(one) + other.astype(np.uint64)
-
         streams = np.zeros((5, 3, len(senders)), np.uint32)  # unwritten pages cost no memory
         if self._loss.worst:
-            streams[clock.LOSS] = self._stream(clock.LOSS, link(receivers, senders), loss)
+            ends = seeded.link_ids(receivers, senders)
+            streams[clock.LOSS] = self._stream(clock.LOSS, ends, loss)
         if self._outage.worst:
-            ends = link(np.minimum(receivers, senders), np.maximum(receivers, senders))
+            ends = seeded.link_ids(receivers, senders, two_way=True)
             streams[clock.OUTAGE] = self._stream(clock.OUTAGE, ends, self._outage.incoming)
         if self._sleep:
             streams[clock.SENDER_ASLEEP] = self._asleep(senders)
             streams[clock.RECEIVER_ASLEEP] = self._asleep(receivers)
         if self.delay:
-            streams[clock.DELAY] = self._stream(clock.DELAY, link(receivers, senders), 0.0)
+            ends = seeded.link_ids(receivers, senders)
+            streams[clock.DELAY] = self._stream(clock.DELAY, ends, 0.0)
         active = self._loss.worst, self._outage.worst, self._sleep, self._sleep, self.delay
         return clock.Hazards(streams, tuple(map(bool, active)), self.delay, self.contacts)
 

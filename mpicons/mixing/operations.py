@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from mpicons.arrays import Array, Flags, Floats, Ints, run_numbers
+from mpicons.arrays import Array, Flags, Floats, Ints, read_only, run_numbers
 from mpicons.distribute.graph import DistributedGraph
 from mpicons.distribute.weights import Weights
 from mpicons.errors import InputError
@@ -19,11 +19,6 @@ from mpicons.mixing.maps import Neighbors, Product, Rounds, SafeChebyshev
 from mpicons.mixing.routes import Route, Routes
 
 _ONE = 1  # the default of `rounds`, known by identity so that 1.0 is still refused
-
-
-def _read_only(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
 
 
 def _push_sum_shares(graph: DistributedGraph) -> tuple[Floats, Floats]:
@@ -76,18 +71,18 @@ class MixingOperations(ABC):
 
         The entries go by node in the order of `labels`, `degrees` of them for each.
         """
-        return _read_only(self._routes.ends(self._graph.labels, self._ghost_labels))
+        return read_only(self._routes.ends(self._graph.labels, self._ghost_labels))
 
     @cached_property
     def link_weights(self) -> Floats:
         """W[own node, neighbour] for each entry of `links`."""
         by_entry = self._weights.matrix.weights if self._shares is None else self._shares[1]
-        return _read_only(by_entry[self._routes.entries])
+        return read_only(by_entry[self._routes.entries])
 
     @cached_property
     def degrees(self) -> Ints:
         """The number of neighbours of each node in `labels`."""
-        return _read_only(np.diff(self._routes.whole.stencil.indptr))
+        return read_only(np.diff(self._routes.whole.stencil.indptr))
 
     def mix(
         self,

@@ -53,6 +53,11 @@ class Agreement:
             parts.append(self.mixer.graph.block.highest(extra))
         self._mine = np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
 
+    def wait(self, asked_at: int | None, next_check: int) -> int:
+        """The rounds until what was asked has its answer, or else until the next check."""
+        due_at = next_check if asked_at is None else asked_at + self.lag
+        return max(0, due_at - self.mixer.rounds)
+
     def answer(self) -> Floats:
         self.count += 1
         mine = np.fmin(self._mine + 0.0, np.inf)  # -0 to 0, and NaN to inf

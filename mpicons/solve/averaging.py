@@ -138,9 +138,7 @@ class Averaging(Task):
         return not self._running
 
     def wait(self) -> int:
-        asked_at = self._checks.asked_at
-        due_at = self._soonest_check if asked_at is None else asked_at + self._agreement.lag
-        return max(0, due_at - self._mixer.rounds)
+        return self._agreement.wait(self._checks.asked_at, self._soonest_check)
 
     def advance(self, rounds: int) -> None:
         asking = self._checks.asked_at is None and rounds == self.wait()

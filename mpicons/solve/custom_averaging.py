@@ -103,9 +103,7 @@ class CustomAveraging(Task):
         return not self._stopper.running.any()
 
     def wait(self) -> int:
-        asked_at = self._state.asked_at
-        due_at = self._state.next_check if asked_at is None else asked_at + self._agreement.lag
-        return max(0, due_at - self._mixer.rounds)
+        return self._agreement.wait(self._state.asked_at, self._state.next_check)
 
     def advance(self, rounds: int) -> None:
         self._stepping.advance(rounds)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ class Request:
     def tracking(self) -> bool:
         return self.values.ndim == 3
 
-    @property
+    @cached_property
     def waits(self) -> bool:
         return waits(self.options)
 

@@ -19,9 +19,10 @@ from mpicons.options import names_in
 from mpicons.parallel.team import Team
 from mpicons.parallel.world import world
 from mpicons.rounds.task import Progress
+from mpicons.statistics import Callback
 from mpicons.study.comparison import Comparison
 from mpicons.study.contenders import Contender
-from mpicons.study.contest import Callback, Contest, Entry, with_gains
+from mpicons.study.contest import Contest, Entry, with_gains
 from mpicons.study.diameter import diameter_of
 from mpicons.study.kept import Kept, identity_of
 from mpicons.study.plan import Plan, Trial, plan_of

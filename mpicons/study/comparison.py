@@ -13,7 +13,7 @@ from mpicons.study.plan import Plan, Trial
 from mpicons.study.quartiles import MEASURES, QUARTILES, grouped, summarize
 from mpicons.study.records import Record
 from mpicons.study.trace import COSTS
-from mpicons.wording import respelt
+from mpicons.wording import in_columns, respelt
 
 KINDS = "error", "sweep", "nodes"
 _OF_GRAPH = "nodes", "edges", "diameter", "diameter_exact"
@@ -62,11 +62,8 @@ class Comparison:
 
     def __str__(self) -> str:
         cells, remarks = tables.table(self._plan, self.runs, self.summary)
-        cells = [[caption(cell, 200) for cell in row] for row in cells]
-        first, *widths = (max(map(len, column)) for column in zip(*cells))
-        lines = ["  ".join([a.ljust(first), *map(str.rjust, rest, widths)]) for a, *rest in cells]
-        lines = [*map(str.rstrip, lines), "", *(caption(respelt(line), 2000) for line in remarks)]
-        return "\n".join(lines)
+        lines = in_columns([[caption(cell, 200) for cell in row] for row in cells])
+        return "\n".join([*lines, "", *(caption(respelt(line), 2000) for line in remarks)])
 
     __repr__ = __str__
 

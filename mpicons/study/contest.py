@@ -18,13 +18,12 @@ from mpicons.methods.plain import Plain
 from mpicons.options import DEFAULT_MAX_ROUNDS
 from mpicons.results import NotConverged, Result
 from mpicons.rounds.task import Progress
+from mpicons.statistics import Callback
 from mpicons.study import dense, finite_time
 from mpicons.study.contenders import Contender
 from mpicons.study.forecast import predict
 from mpicons.study.trace import Curve, Trace, TracedNetwork
 from mpicons.study.truth import Truth
-
-Callback = Callable[[Progress], object]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ from mpicons.graph.block import Block
 from mpicons.graph.contacts import Contacts
 from mpicons.graph.csr import IN, OUT
 from mpicons.parallel.team import Team
-from mpicons.seeded import mix
+from mpicons.seeded import link_ids, mix
 
 _WORDS_AT_ONCE = 2**16
 
@@ -33,7 +33,7 @@ def _of_links(block: Block, entry_weights: Floats) -> tuple[int, int, int]:
     for first in range(0, len(block.columns), _WORDS_AT_ONCE):
         entries = np.arange(first, min(first + _WORDS_AT_ONCE, len(block.columns)))
         rows = np.searchsorted(block.indptr, entries, side="right") - 1
-        links = mix(local_ids[rows]) + local_ids[block.columns[entries]]
+        links = link_ids(local_ids[rows], local_ids[block.columns[entries]])
         ways = np.array([OUT | IN]) if direction is None else direction[entries]
         graph += int(mix(links).sum())
         directions += _hash(links, ways)
@@ -55,8 +55,7 @@ def _of_faults(block: Block, contacts: Contacts | None) -> tuple[int, int]:
     columns = {name: data for name, data in block.link_data.items() if ":" in name}
     if not (columns or contacts):
         return 0, 0
-    here, there = block.link_ends()
-    links = mix(here) + there.astype(np.uint64)
+    links = link_ids(*block.link_ends())
     rates = sum(
         _hash(links ^ np.uint64(zlib.crc32(name.encode(errors="replace"))), _bits(data[:, 0]))
         for name, data in columns.items()
