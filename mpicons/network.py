@@ -26,7 +26,6 @@ from mpicons.methods.auto import Auto
 from mpicons.mixing.operations import MixingOperations
 from mpicons.options import GRAPH_OPTIONS, RUN_OPTIONS, GraphOptions, Options, names_in
 from mpicons.parallel.team import Team
-from mpicons.parallel.world import world
 from mpicons.results import NotConverged, Result, Spectrum, result_of, spectrum_of, with_rows
 from mpicons.rounds.mixer import forced_kernel
 from mpicons.solve import advice
@@ -100,9 +99,7 @@ class Network(MixingOperations, Statistics):
     @lists_keywords
     @in_callers_words()
     def __init__(self, graph: Any = None, *, comm: Any = None, **options: Unpack[AllKeywords]):
-        if comm is not None and not (hasattr(comm, "Dup") and comm):
-            raise InputError("comm= must be an mpi4py communicator that this rank belongs to.")
-        team, began = Team.copy_of(world() if comm is None else comm), time.perf_counter()
+        team, began = Team.copy_of(comm), time.perf_counter()
         try:
             shape, self._defaults = team.agreed(lambda: _checked(options))
             run = Options(**self._defaults)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from mpicons.errors import InputError
-from mpicons.parallel.world import mpi
+from mpicons.parallel.world import mpi, world
 
 T = TypeVar("T")
 
@@ -44,7 +44,10 @@ class Team:
 
     @classmethod
     def copy_of(cls, comm: Any) -> "Team":
-        return cls(comm.Dup())
+        """Of a caller's communicator, or of the world for None."""
+        if comm is not None and not (hasattr(comm, "Dup") and comm):
+            raise InputError("comm= must be an mpi4py communicator that this rank belongs to.")
+        return cls((world() if comm is None else comm).Dup())
 
     def close(self) -> None:
         if self.comm and not mpi().Is_finalized():

@@ -17,7 +17,6 @@ from mpicons.keywords import AllKeywords, lists_keywords
 from mpicons.methods import waits
 from mpicons.options import names_in
 from mpicons.parallel.team import Team
-from mpicons.parallel.world import world
 from mpicons.rounds.task import Progress
 from mpicons.statistics import Callback
 from mpicons.study.comparison import Comparison
@@ -190,7 +189,7 @@ def compare(
     >>> [(line["method"], line["converged"]) for line in table.summary]
     [('plain', 3), ('auto', 3)]
     """
-    with contextlib.closing(Team.copy_of(world() if comm is None else comm)) as team:
+    with contextlib.closing(Team.copy_of(comm)) as team:
         folder = team.broadcast(options.get("checkpoint"))
         text = team.broadcast(graph if isinstance(graph, str) else None)
         watched = bool(curves) or folder is not None

@@ -294,3 +294,9 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names := {})
     assert list(names["frame"]["converged"]) == [3] * 6
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cost.pdf", "tracking.pdf"]
+
+
+@pytest.mark.parametrize("call", [compare, mpicons.Network])
+def test_what_is_no_communicator_is_refused(call):
+    with pytest.raises(InputError, match="comm= must be an mpi4py communicator"):
+        call("ring:6", comm="world")
